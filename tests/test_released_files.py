@@ -150,11 +150,7 @@ SCREENS = {
         "windows": "density=2.4:2.6",
         "minimise": "expansion",
     },
-}
-
-
-# These are sound only while the default model and database are those of release 0.2.0.
-SCREENS |= {
+    # Once the default model or database changes, these two must be refused instead.
     FORMAT_2 / "screen-default.json": {"windows": "softening=690C:730C", "minimise": "density"},
     FORMAT_2 / "screen-structure.json": {
         "model": "fluegel2007",

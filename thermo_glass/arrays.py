@@ -27,5 +27,30 @@ def join_texts(first: Texts, *others: Texts) -> Texts:
     """The messages of several arrays, joined row by row."""
     joined = first.copy()
     for other in others:
-        add_text(joined, other != "", other.__getitem__)
+        joined[(joined != "") & (other != "")] += "; "
+        joined[other != ""] += other[other != ""]
     return joined
+
+
+def merge_texts(first: Texts, *others: Texts) -> Texts:
+    """`join_texts`, without what is said already."""
+    merged = first.copy()
+    for other in others:
+        for row in np.flatnonzero((other != "") & (other != merged)).tolist():
+            parts = (*merged[row].split("; "), *other[row].split("; "))
+            merged[row] = "; ".join(filter(None, dict.fromkeys(parts)))
+    return merged
+
+
+def texts_by_pattern(flags: Flags, describe: Callable[[list[int]], str]) -> Texts:
+    """For each row with a flag, `describe` of its flagged columns, called once for each distinct pattern."""
+    texts = blank_texts(len(flags))
+    rows = np.flatnonzero(flags.any(axis=1))
+    if rows.size:
+        # Rows sort much faster as byte strings than as arrays.
+        packed = np.ascontiguousarray(np.packbits(flags[rows], axis=1))
+        patterns = packed.view(f"S{packed.shape[1]}")[:, 0]
+        _, first, inverse = np.unique(patterns, return_index=True, return_inverse=True)
+        distinct = [describe(np.flatnonzero(flags[row]).tolist()) for row in rows[first]]
+        texts[rows] = np.array(distinct, dtype=object)[inverse]
+    return texts

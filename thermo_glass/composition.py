@@ -9,6 +9,8 @@ import numpy as np
 from molmass import Formula, FormulaError
 from numpy.typing import ArrayLike
 
+from species_db import DatabaseError
+from species_db.formulas import element_counts
 from thermo_glass.arrays import Floats
 from thermo_glass.errors import InputError
 
@@ -34,6 +36,24 @@ def molar_mass_g_mol(component: str) -> float:
         return float(Formula(formula, parse_groups=False, parse_oligos=False, allow_empty=False).mass)
     except FormulaError as error:
         raise InputError(f"unknown oxide {component!r}") from error
+
+
+@cache
+def element_of(component: str) -> tuple[str, int]:
+    """The element that a component brings to a glass, and its atoms in one formula.
+
+    Anything but an element or the oxide of one stands for itself.
+
+    >>> [element_of(name) for name in ("Pr6O11", "F2", "LN2O3", "CaF2", "Others")]
+    [('Pr', 6), ('F', 2), ('LN', 2), ('CaF2', 1), ('Others', 1)]
+    """
+    if component == LANTHANIDES:
+        return "LN", 2
+    try:
+        (element, atoms), *rest = element_counts(component).items()
+    except DatabaseError:
+        return component, 1
+    return (element, atoms) if all(symbol == "O" for symbol, _ in rest) else (component, 1)
 
 
 @dataclass(frozen=True, eq=False)

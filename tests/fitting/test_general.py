@@ -5,16 +5,15 @@ import pytest
 
 from thermo_glass import InputError, load_model
 from thermo_glass.composition import Compositions
-from thermo_glass.fitting.general import train
-from thermo_glass.fitting.general.intervals import curve_errors
+from thermo_glass.fitting.general.calibration import calibrate_curves
+from thermo_glass.fitting.general.loss import TrainingSet, labels_of
 from thermo_glass.fitting.general.networks import fit_network
-from thermo_glass.fitting.general.observations import TrainingSet, observe
 from thermo_glass.fitting.general.settings import Settings, descriptors_for
-from thermo_glass.fitting.general.stages import fit_model
+from thermo_glass.fitting.general.training import fit_model, train
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.files import model_text
 from thermo_glass.models.general.link import curves_of
-from thermo_glass.models.general.neighbours import SIGNS
+from thermo_glass.models.general.neighbours import ERROR_COVARIATES
 from thermo_glass.validation.scores import residuals
 
 OXIDES = descriptors_for("oxide", Settings()).oxides
@@ -38,16 +37,16 @@ def synthetic(parameters, ln_T_errors=0.0, levels=(0.0, 4.0, 12.0), fractions=No
     )
 
 
-def observed(data):
-    return observe(data, OXIDES, Settings())[0]
+def labelled(data):
+    return labels_of(data, OXIDES, Settings())[0]
 
 
 def test_the_gradient_of_the_loss_agrees_with_finite_differences():
     random = np.random.default_rng(0)
     data = synthetic(random.normal(0.0, 0.1, (40, 3)), properties={"abbe": random.uniform(30, 60, 40)})
-    seen, (outputs, direction) = observed(data), random.normal(0.0, 0.1, (2, 40, 4))
-    above, below = (seen.loss(outputs + step * direction, 0.004, 0.07)[0] for step in (1e-6, -1e-6))
-    assert (seen.loss(outputs, 0.004, 0.07)[1] * direction).sum() == pytest.approx(
+    labels, (outputs, direction) = labelled(data), random.normal(0.0, 0.1, (2, 40, 4))
+    above, below = (labels.loss(outputs + step * direction, 0.004, 0.07)[0] for step in (1e-6, -1e-6))
+    assert (labels.loss(outputs, 0.004, 0.07)[1] * direction).sum() == pytest.approx(
         (above - below) / 2e-6, rel=1e-4
     )
 
@@ -55,8 +54,8 @@ def test_the_gradient_of_the_loss_agrees_with_finite_differences():
 def test_a_residual_is_the_miss_in_ln_T_and_a_Tg_lies_a_little_below_the_isokom():
     parameters = np.random.default_rng(0).normal(0.0, 0.2, (20, 3))
     data = synthetic(parameters, -0.03, levels=(2.0, 12.0))
-    assert 0.02 * observed(data).residuals(parameters) == pytest.approx(0.03)
-    as_Tg = observed(replace(data, is_Tg=data.levels == 12.0))
+    assert 0.02 * labelled(data).residuals(parameters) == pytest.approx(0.03)
+    as_Tg = labelled(replace(data, is_Tg=data.levels == 12.0))
     assert 0.02 * as_Tg.residuals(parameters)[1::2] == pytest.approx(0.03 - Settings.Tg_offset)
 
 
@@ -95,7 +94,7 @@ def test_a_network_learns_a_ridge_that_no_line_can():
     inputs = random.uniform(-1.0, 1.0, (1200, 2))
     truth = 0.2 * np.abs(inputs[:, :1] - inputs[:, 1:]) * [1.0, 1.0, 0.0]
     network = fit_network(
-        observed(synthetic(truth[:1000])), inputs[:1000], np.zeros((1000, 3)), QUICK, random
+        labelled(synthetic(truth[:1000])), inputs[:1000], np.zeros((1000, 3)), QUICK, random
     )
     assert np.abs(network(inputs[1000:]) - truth[1000:])[:, 0].mean() < 0.2 * truth[:, 0].std()
 
@@ -103,10 +102,10 @@ def test_a_network_learns_a_ridge_that_no_line_can():
 def test_a_large_biased_laboratory_is_outvoted_by_many_small_ones():
     random = np.random.default_rng(0)
     sources = np.concatenate([np.zeros(400, int), 1 + np.arange(100) // 2])
-    seen = observed(synthetic(np.zeros((500, 3)), 0.03 * (sources[:, None] == 0), sources=sources))
+    labels = labelled(synthetic(np.zeros((500, 3)), 0.03 * (sources[:, None] == 0), sources=sources))
     inputs = random.uniform(-1.0, 1.0, (500, 2))
     with_offsets, without = (
-        np.median(fit_network(seen, inputs, np.zeros((500, 3)), settings, random)(inputs)[:, 0])
+        np.median(fit_network(labels, inputs, np.zeros((500, 3)), settings, random)(inputs)[:, 0])
         for settings in (QUICK, replace(QUICK, source_stiffness=None))
     )
     assert abs(with_offsets) < 0.005 and without > 0.02
@@ -163,11 +162,11 @@ def test_far_from_all_data_the_correction_is_gone(world):
     assert abs(near.correction_K.item()) > 0.1 and far.correction_K.item() == pytest.approx(0.0, abs=1e-9)
 
 
-def test_calibration_finds_the_size_of_errors_and_their_growth_with_a_sign():
-    parameters, signs = np.zeros((3000, 3)), np.zeros((3000, 2, len(SIGNS)))
-    signs[1500:, :, 2] = 1.0
-    errors = 0.01 * np.exp(signs[:, 0, 2:3]) * np.random.default_rng(0).normal(size=(3000, 3))
-    fitted = curve_errors(observed(synthetic(parameters, errors)), parameters, signs)
-    assert fitted.half_width(signs[[0, -1]], 4.0)[:, 0] == pytest.approx(
+def test_calibration_finds_the_size_of_errors_and_their_growth_with_a_covariate():
+    parameters, covariates = np.zeros((3000, 3)), np.zeros((3000, 2, len(ERROR_COVARIATES)))
+    covariates[1500:, :, 2] = 1.0
+    errors = 0.01 * np.exp(covariates[:, 0, 2:3]) * np.random.default_rng(0).normal(size=(3000, 3))
+    fitted = calibrate_curves(labelled(synthetic(parameters, errors)), parameters, covariates)
+    assert fitted.half_width(covariates[[0, -1]], 4.0)[:, 0] == pytest.approx(
         1.645 * 0.01 * np.exp([0.0, 1.0]), rel=0.1
     )

@@ -9,7 +9,7 @@ from species_db import load_database
 from thermo_glass.composition import Compositions
 from thermo_glass.equilibrium import solve
 from thermo_glass.glass_properties import PROPERTIES
-from thermo_glass.models.general.neighbours import REACH, surroundings
+from thermo_glass.models.general.neighbours import KERNEL_RADIUS, neighbourhood
 from thermo_glass.validation.scores import residuals
 
 
@@ -78,10 +78,10 @@ def test_the_sums_over_neighbours_are_those_of_their_formula():
         0.6 * random.random((140, 4)),
         random.random((300, 2, 3)),
     )
-    weights = np.maximum(1.0 - (cdist(locations, centres) / REACH) ** 2, 0.0)
-    around = surroundings(locations, centres, np.zeros(300), tallies)
-    assert around.weights == pytest.approx(weights**16 @ tallies[:, 0])
-    assert around.errors == pytest.approx(weights**16 @ tallies[:, 1])
+    weights = np.maximum(1.0 - (cdist(locations, centres) / KERNEL_RADIUS) ** 2, 0.0)
+    found = neighbourhood(locations, centres, np.zeros(300), tallies)
+    assert found.weights == pytest.approx(weights**16 @ tallies[:, 0])
+    assert found.errors == pytest.approx(weights**16 @ tallies[:, 1])
 
 
 def test_a_prediction_does_not_depend_on_its_neighbours_in_the_table(model, anywhere):

@@ -10,21 +10,24 @@ from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.measurements import MeasuredProperties, Measurements
-from thermo_glass.models.anchored.correction import MAX_OBSERVATIONS, Correction
-from thermo_glass.models.anchored.covariance import (
+from thermo_glass.models.anchored import AnchoredModel
+from thermo_glass.models.gaussian_process import (
+    ANCHOR_RULES,
+    MAX_OBSERVATIONS,
     SPLINES,
     VISCOSITY,
+    GaussianProcess,
     covariance_from,
     fitted_constants,
     level_weights,
-    logarithm,
+    ln_property,
     property_errors,
     standard_errors,
     variance,
 )
-from thermo_glass.models.anchored.model import AnchoredModel
-from thermo_glass.models.properties import available_properties, predict_properties
+from thermo_glass.models.properties import available_properties, own_properties, predict_properties
 from thermo_glass.models.protocol import Model, Prediction
+from thermo_glass.models.registry import load_model
 from thermo_glass.units import ZERO_CELSIUS_K, short_number
 
 # In the corpus a measured Tg lies a median 5 K below the 10^12 Pa s isokom, which is near 800 K.
@@ -32,21 +35,29 @@ TG_OFFSET = -0.006
 # Estimated. The standard errors of ln T: of a model that has no intervals, and of a carefully measured point.
 _USUAL_ERROR, POINT_ERROR = 0.02, 0.001
 PROPERTY_NOISE = 0.03
-# Our judgement: standard errors beyond which a measurement contradicts the others, or the model.
-_CONTRADICTS, _SURPRISES = 5.0, 5.0
-# And the least of each: in a point's own errors, and as a logarithm.
-_LEAST_CONTRADICTION, _LEAST_SURPRISE = 8.0, 0.08
-_CURVE_ENDS = (5.0, 6.5)
+# Our judgement, from here on. A measurement contradicts the others if it is this many standard errors from
+# what they predict, and this many of its own.
+_CONTRADICTION_Z, _CONTRADICTION_NOISES = 5.0, 8.0
+# Only those can be contradicted whose variance the others cut by this factor.
+_LEAST_VARIANCE_RATIO = 2.0
+# A measurement is doubted if it is this many standard errors from the model, and this far as a logarithm.
+_SURPRISE_Z, _SURPRISE_LN = 5.0, 0.08
+# A curve is whole if it has points up to the first level, and from the second.
+_MELT_LEVEL, _SOFT_LEVEL = 5.0, 6.5
 _MOST_JUDGED, _MOST_NAMED = 500, 10
 _MOST_POINTS_OF_GLASS, _THINNED_SPACING = 60, 0.5
 # What the shared error, a glass's own and a point's may be multiplied by, where the anchors call for it.
-_FACTORS = ((1.0, 2.0, 4.0), (0.5, 1.0, 2.0, 4.0), (1.0, 2.0, 4.0, 8.0, 16.0))
+_SCALES = {"shared": (1.0, 2.0, 4.0), "own": (0.5, 1.0, 2.0, 4.0), "noise": (1.0, 2.0, 4.0, 8.0, 16.0)}
 _PRICE_OF_DOUBLING = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class _Observations:
-    """Of one quantity. `errors` (the model's standard errors) and `names` run over the glasses."""
+class _AnchorPoints:
+    """The measurements of one quantity, as residuals from the model's logarithm of it.
+
+    `names`, `glasses` and `errors`, the model's standard errors, run over glasses, and the rest over points.
+    `weights` and `noise` are as in `GaussianProcess`. `labels` and `values` serve the messages.
+    """
 
     quantity: str
     names: tuple[str, ...]
@@ -59,7 +70,7 @@ class _Observations:
     labels: Texts
     values: Floats
 
-    def take(self, kept: Flags) -> "_Observations":
+    def take(self, kept: Flags) -> "_AnchorPoints":
         rows, index = np.unique(self.glass_index[kept], return_inverse=True)
         return replace(
             self,
@@ -84,7 +95,7 @@ class _Observations:
         size = f"{abs(change):.0f}" if unit == "K" else f"{abs(change):.2g}"
         return f"{size} {unit}".strip() + (" higher" if change > 0.0 else " lower")
 
-    def correction(self) -> tuple[Correction, Floats]:
+    def process(self) -> tuple[GaussianProcess, Floats]:
         """With the usual scatter; and the residuals in the covariance's units."""
         covariance = covariance_from(fitted_constants(), self.quantity)
         likeness = covariance.correlations(covariance.metric.between(self.glasses, self.glasses))[-1]
@@ -92,114 +103,134 @@ class _Observations:
         units = (likeness @ self.errors / neighbours)[self.glass_index]
         # A lone glass's own error cannot be told from its laboratory's, so it is taken at its word.
         own_shares = 1.0 - 1.0 / neighbours
-        fields = self.glasses, self.glass_index, self.weights, self.residuals, own_shares, self.noise / units
-        return Correction(covariance, *fields), self.residuals / units
+        observed = self.glass_index, self.weights, self.residuals, own_shares, self.noise / units
+        return GaussianProcess(covariance, ANCHOR_RULES, self.glasses, *observed), self.residuals / units
 
 
-def _spread_out(seen: _Observations, most: int) -> _Observations:
-    """Whole glasses, each the farthest from those before it, up to `most` observations."""
-    metric = covariance_from(fitted_constants(), seen.quantity).metric
-    locations, counts = (
-        metric.locations(seen.glasses, metric.axes(seen.glasses)),
-        np.bincount(seen.glass_index),
-    )
+def _most_varied(points: _AnchorPoints, most: int) -> _AnchorPoints:
+    """Whole glasses, up to `most` points, by farthest-point sampling."""
+    metric = covariance_from(fitted_constants(), points.quantity).metric
+    locations = metric.locations(points.glasses, metric.axes(points.glasses))
+    counts = np.bincount(points.glass_index)
     chosen, gaps, row = np.zeros(len(counts), dtype=bool), np.full(len(counts), np.inf), 0
     while counts[chosen].sum() + counts[row] <= most:
         chosen[row] = True
         gaps = np.where(chosen, -1.0, np.minimum(gaps, ((locations - locations[row]) ** 2).sum(axis=1)))
         row = int(gaps.argmax())
-    return seen.take(chosen[seen.glass_index])
+    return points.take(chosen[points.glass_index])
 
 
-def _contradictions(seen: _Observations) -> tuple[Flags, list[str]]:
-    """Points, or whole glasses, that the others predict well and far from where they lie.
+class _LeaveOneOut:
+    """What the other anchors predict for each suspect: first every point, and then every whole glass.
+
+    `misses` is how far each lies from that, in the covariance's units, and `z` in standard errors.
+    """
+
+    def __init__(self, process: GaussianProcess, scores: Floats) -> None:
+        shared, own = process.observed_covariances()
+        self._precision = np.linalg.inv(shared + own + np.diag((2.0 * process.noise) ** 2))
+        self._scores, self._kept = scores, np.ones(len(scores), dtype=bool)
+        self._members = (process.glass_index[:, None] == np.arange(len(process.glasses))) * 1.0
+        of_points = variance(process.covariance.total, process.weights)
+        of_glasses = of_points @ self._members / self._members.sum(axis=0)
+        self._prior_variances = np.concatenate([of_points, of_glasses])
+        self._update()
+
+    def _update(self) -> None:
+        members, process_weights = self._members, self._precision @ self._scores
+        of_glasses = ((self._precision @ members) * members).sum(axis=0)
+        is_suspect = np.concatenate([self._kept, self._kept @ members > 1])
+        precisions = np.where(is_suspect, np.concatenate([self._precision.diagonal(), of_glasses]), np.nan)
+        self.misses = np.concatenate([process_weights, process_weights @ members]) / precisions
+        self.z = np.abs(self.misses) * np.sqrt(precisions)
+        self.is_well_predicted = precisions * self._prior_variances > _LEAST_VARIANCE_RATIO
+
+    def points_of(self, suspect: int) -> Integers:
+        glass = suspect - len(self._scores)
+        return np.array([suspect]) if glass < 0 else np.flatnonzero(self._kept * self._members[:, glass])
+
+    def set_aside(self, rows: Integers) -> None:
+        """The precision of the remaining points is a Schur complement."""
+        precision = self._precision
+        precision -= precision[:, rows] @ np.linalg.solve(precision[np.ix_(rows, rows)], precision[rows])
+        self._kept[rows] = False
+        self._update()
+
+
+def _robust_scatter(z: Floats) -> float:
+    known = z[np.isfinite(z)]
+    return max(1.0, float(np.quantile(known, 0.7))) if len(known) else 1.0
+
+
+def _contradictions(points: _AnchorPoints) -> tuple[Flags, list[str]]:
+    """Which to keep, and notes on the points or glasses that the others predict well and far away.
 
     The worst is set aside in turn, and each is judged by the scatter that is left without it, so that one
     cannot hide another (as in Rosner's test for several outliers).
     """
-    correction, scores = seen.correction()
-    index, count = seen.glass_index, len(scores)
-    shared, own = correction.parts()
-    precision = np.linalg.inv(shared + own + np.diag((2.0 * correction.noise) ** 2))
-    units, members = seen.noise / correction.noise, (index[:, None] == np.arange(index.max() + 1)) * 1.0
-    prior = variance(correction.covariance.total, seen.weights)
-    kept, accepted = np.ones(count, dtype=bool), 0
-    found: list[tuple[Integers, str]] = []
-
-    def misfits() -> tuple[Floats, Floats]:
-        """How far each point and then each glass lies from what the others predict, and the precision."""
-        pulls = precision @ scores
-        precisions = np.r_[precision.diagonal(), ((precision @ members) * members).sum(axis=0)]
-        precisions = np.where(np.r_[kept, kept @ members > 1], precisions, np.nan)
-        return np.r_[pulls, pulls @ members] / precisions, precisions
-
-    def scatter(z: Floats) -> float:
-        return max(1.0, float(np.quantile(z[np.isfinite(z)], 0.7))) if np.isfinite(z).any() else 1.0
-
-    misses, precisions = misfits()
-    while len(found) < min(accepted + 3, count // 4, 3 * _MOST_NAMED):
-        # Only where the others say much more than the model does can they be contradicted.
-        judged = precisions * np.r_[prior, prior @ members / members.sum(axis=0)] > 2.0
-        judged[count:] &= len(seen.names) > 3
-        z = np.where(judged, np.abs(misses) * np.sqrt(precisions), 0.0)
+    process, scores = points.process()
+    trial, count, units = _LeaveOneOut(process, scores), len(scores), points.noise / process.noise
+    # It takes several glasses to outvote a whole one.
+    may_be_blamed = np.repeat([True, len(points.names) > 3], [count, len(points.names)])
+    suspects: list[tuple[Integers, str]] = []
+    confirmed = 0
+    while len(suspects) < min(confirmed + 3, count // 4, 3 * _MOST_NAMED):
+        z = np.where(trial.is_well_predicted & may_be_blamed, trial.z, 0.0)
         worst = int(z.argmax())
-        points = np.flatnonzero(kept & (index == worst - count)) if worst >= count else np.array([worst])
-        miss = misses[worst] * units[points[0]]
-        if z[worst] < _CONTRADICTS or abs(miss) < _LEAST_CONTRADICTION * seen.noise[points[0]]:
+        rows, is_point = trial.points_of(worst), worst < count
+        miss = trial.misses[worst] * units[rows[0]]
+        if z[worst] < _CONTRADICTION_Z or abs(miss) < _CONTRADICTION_NOISES * points.noise[rows[0]]:
             break
-        precision -= precision[:, points] @ np.linalg.solve(
-            precision[np.ix_(points, points)], precision[points]
+        what = points.label(worst) if is_point else f"{points.names[worst - count]}: its curve"
+        suspects.append(
+            (rows, f"{what} is left out: the other anchors put it {points.amount(-miss, rows[0])}")
         )
-        kept[points] = False
-        what = seen.label(worst) if worst < count else f"{seen.names[worst - count]}: its curve"
-        found.append(
-            (points, f"{what} is left out: the other anchors put it {seen.amount(-miss, points[0])}")
-        )
-        misses, precisions = misfits()
-        left = np.abs(misses) * np.sqrt(precisions)
-        if z[worst] > _CONTRADICTS * scatter(left[:count] if worst < count else left[count:]):
-            accepted = len(found)
-    kept[:] = True
-    for points, _ in found[:accepted]:
-        kept[points] = False
-    return kept, [text for _, text in found[:accepted]]
+        trial.set_aside(rows)
+        if z[worst] > _CONTRADICTION_Z * _robust_scatter(trial.z[:count] if is_point else trial.z[count:]):
+            confirmed = len(suspects)
+    kept = np.ones(count, dtype=bool)
+    for rows, _ in suspects[:confirmed]:
+        kept[rows] = False
+    return kept, [note for _, note in suspects[:confirmed]]
 
 
-def _with_scatter(seen: _Observations) -> Correction:
-    """The correction with those `_FACTORS` under which the anchors are likeliest."""
-    correction, scores = seen.correction()
-    judged = np.argsort(seen.glass_index, kind="stable")[:_MOST_JUDGED]
-    parts = [part[np.ix_(judged, judged)] for part in (*correction.parts(), np.diag(correction.noise**2))]
+def _with_scatter(points: _AnchorPoints) -> GaussianProcess:
+    """The process with those `_SCALES` that give the greatest penalised marginal likelihood."""
+    process, scores = points.process()
+    judged = np.argsort(points.glass_index, kind="stable")[:_MOST_JUDGED]
+    parts = [
+        part[np.ix_(judged, judged)] for part in (*process.observed_covariances(), np.diag(process.noise**2))
+    ]
 
-    def cost(factors: list[float]) -> float:
+    def cost(scales: dict[str, float]) -> float:
+        factors = list(scales.values())
         root = np.linalg.cholesky(np.tensordot(np.square(factors), parts, 1))
         misfit = (np.linalg.solve(root, scores[judged]) ** 2).sum() / 2.0
-        return float(
-            misfit + np.log(root.diagonal()).sum() + _PRICE_OF_DOUBLING * np.abs(np.log2(factors)).sum()
-        )
+        penalty = _PRICE_OF_DOUBLING * np.abs(np.log2(factors)).sum()
+        return float(misfit + np.log(root.diagonal()).sum() + penalty)
 
-    best = [1.0, 1.0, 1.0]
-    for part in (0, 2, 1, 0):
-        best = min(([*best[:part], factor, *best[part + 1 :]] for factor in _FACTORS[part]), key=cost)
-    shared, own, noise = best
+    best = dict.fromkeys(_SCALES, 1.0)
+    for part in ("shared", "noise", "own", "shared"):
+        best = min((best | {part: scale} for scale in _SCALES[part]), key=cost)
     return replace(
-        correction,
-        own_shares=correction.own_shares * (own / shared) ** 2,
-        noise=correction.noise * noise / shared,
-        spreads=(shared, max(own, 1.0)),
+        process,
+        own_shares=process.own_shares * (best["own"] / best["shared"]) ** 2,
+        noise=process.noise * best["noise"] / best["shared"],
+        shared_scale=best["shared"],
+        own_scale=max(best["own"], 1.0),
     )
 
 
-def _surprises(seen: _Observations) -> list[str]:
+def _surprises(points: _AnchorPoints) -> list[str]:
     """The point of each glass that lies farthest from the model, if that is too far to be believed."""
-    correction, scores = seen.correction()
-    z = np.abs(scores) / np.sqrt(variance(correction.covariance.total, seen.weights))
-    z[np.abs(seen.residuals) < _LEAST_SURPRISE] = 0.0
-    worst = {int(seen.glass_index[point]): int(point) for point in np.argsort(z) if z[point] > _SURPRISES}
+    process, scores = points.process()
+    z = np.abs(scores) / np.sqrt(variance(process.covariance.total, points.weights))
+    z[np.abs(points.residuals) < _SURPRISE_LN] = 0.0
+    worst = {int(points.glass_index[row]): int(row) for row in np.argsort(z) if z[row] > _SURPRISE_Z}
     return [
-        f"{seen.label(point)} is used, but the model puts it {seen.amount(-seen.residuals[point], point)}:"
+        f"{points.label(row)} is used, but the model puts it {points.amount(-points.residuals[row], row)}:"
         " check its units and the basis"
-        for point in worst.values()
+        for row in worst.values()
     ]
 
 
@@ -208,17 +239,17 @@ def _few(notes: list[str]) -> list[str]:
     return notes if more <= 0 else [*notes[:_MOST_NAMED], f"and {more:,} more like it"]
 
 
-def _fit(seen: _Observations, notes: list[str]) -> tuple[Correction, _Observations]:
-    if len(seen.residuals) > MAX_OBSERVATIONS:
-        count, seen = len(seen.names), _spread_out(seen, MAX_OBSERVATIONS)
+def _fit(points: _AnchorPoints, notes: list[str]) -> tuple[GaussianProcess, _AnchorPoints]:
+    if len(points.residuals) > MAX_OBSERVATIONS:
+        count, points = len(points.names), _most_varied(points, MAX_OBSERVATIONS)
         notes.append(
-            f"only the {len(seen.names):,} most varied of {count:,} glasses anchor the {seen.quantity};"
+            f"only the {len(points.names):,} most varied of {count:,} glasses anchor the {points.quantity};"
             " 'fit --method train' uses all"
         )
-    kept, contradictions = _contradictions(seen)
-    seen = seen.take(kept)
-    notes += _few(contradictions) + _few(_surprises(seen))
-    return _with_scatter(seen), seen
+    kept, contradictions = _contradictions(points)
+    points = points.take(kept)
+    notes += _few(contradictions) + _few(_surprises(points))
+    return _with_scatter(points), points
 
 
 def point_errors(prediction: Prediction, glass_index: Integers, levels: Floats) -> Floats:
@@ -228,7 +259,7 @@ def point_errors(prediction: Prediction, glass_index: Integers, levels: Floats) 
     return standard_errors(prediction.intervals.take(glass_index), levels[:, None])[:, 0]
 
 
-def _viscosities(model: Model, measured: Measurements, notes: list[str]) -> tuple[_Observations, float]:
+def _viscosities(model: Model, measured: Measurements, notes: list[str]) -> tuple[_AnchorPoints, float]:
     """The usable points against the model, and the offset that those of Tg were freed of."""
     prediction, index, is_Tg = model.predict(measured.compositions), measured.glass_index, measured.Tg_points
     levels, measured_K = measured.log10_viscosity_Pa_s, measured.temperature_K
@@ -243,7 +274,7 @@ def _viscosities(model: Model, measured: Measurements, notes: list[str]) -> tupl
         ("Tg" if marked else f"10^{short_number(round(level, 2))} Pa s") + f" at {celsius:.0f} °C"
         for marked, level, celsius in zip(is_Tg, levels, measured_K - ZERO_CELSIUS_K, strict=True)
     ]
-    seen = _Observations(
+    points = _AnchorPoints(
         VISCOSITY,
         measured.names,
         measured.compositions,
@@ -255,38 +286,40 @@ def _viscosities(model: Model, measured: Measurements, notes: list[str]) -> tupl
         np.array(labels, dtype=object),
         measured_K,
     )
-    usable = _usable(seen, prediction.errors, model, notes)
-    return seen.take(_thinned(seen, levels, usable)), Tg_offset
+    usable = _usable(points, prediction.errors, model, notes)
+    return points.take(_thinned(points, levels, usable)), Tg_offset
 
 
-def _usable(seen: _Observations, errors: Texts, model: Model, notes: list[str]) -> Flags:
+def _usable(points: _AnchorPoints, errors: Texts, model: Model, notes: list[str]) -> Flags:
     refused = errors != ""
-    usable = np.isfinite(seen.residuals + seen.errors[seen.glass_index]) & ~refused[seen.glass_index]
+    usable = np.isfinite(points.residuals + points.errors[points.glass_index]) & ~refused[points.glass_index]
     notes += _few(
-        [f"{seen.names[row]} is left out: {errors[row]}" for row in np.flatnonzero(refused)]
+        [f"{points.names[row]} is left out: {errors[row]}" for row in np.flatnonzero(refused)]
         + [
-            f"{seen.label(point)} is left out: {model.name} has no value there"
-            for point in np.flatnonzero(~usable & ~refused[seen.glass_index]).tolist()
+            f"{points.label(point)} is left out: {model.name} has no value there"
+            for point in np.flatnonzero(~usable & ~refused[points.glass_index]).tolist()
         ]
     )
     return usable
 
 
-def _thinned(seen: _Observations, levels: Floats, usable: Flags) -> Flags:
+def _thinned(points: _AnchorPoints, levels: Floats, usable: Flags) -> Flags:
     """Of an instrument's dense log, the median point of each short stretch."""
-    counts = np.bincount(seen.glass_index)
+    counts = np.bincount(points.glass_index)
     most = min(_MOST_POINTS_OF_GLASS, max(12, MAX_OBSERVATIONS // len(counts)))
-    dense = np.flatnonzero(usable & (counts[seen.glass_index] > most) & (seen.weights[:, -1] == 0.0))
-    keys = np.c_[seen.glass_index[dense], np.floor(levels[dense] / _THINNED_SPACING)]
+    is_Tg = points.weights[:, -1] != 0.0
+    dense = np.flatnonzero(usable & (counts[points.glass_index] > most) & ~is_Tg)
+    keys = np.c_[points.glass_index[dense], np.floor(levels[dense] / _THINNED_SPACING)]
     _, stretch, sizes = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
-    ranked = dense[np.lexsort((seen.residuals[dense], stretch.ravel()))]
+    ranked = dense[np.lexsort((points.residuals[dense], stretch.ravel()))]
     kept = usable.copy()
     kept[dense] = False
-    kept[ranked[np.cumsum(sizes) - 1 - sizes // 2]] = True
+    middles = np.cumsum(sizes) - 1 - sizes // 2
+    kept[ranked[middles]] = True
     return kept
 
 
-def _properties(model: Model, measured: MeasuredProperties, notes: list[str]) -> Iterator[_Observations]:
+def _properties(model: Model, measured: MeasuredProperties, notes: list[str]) -> Iterator[_AnchorPoints]:
     known = [name for name in available_properties(model) if name in measured.values]
     if lacking := [PROPERTIES[name].label for name in measured.values if name not in known]:
         notes.append(f"not used, since {model.name} does not predict it: the measured {', '.join(lacking)}")
@@ -294,30 +327,31 @@ def _properties(model: Model, measured: MeasuredProperties, notes: list[str]) ->
     for name in known:
         record, estimate, values = PROPERTIES[name], prediction.estimates[name], measured.values[name]
         errors = property_errors(name, estimate)
-        seen = _Observations(
+        points = _AnchorPoints(
             name,
             measured.names,
             measured.compositions,
             errors,
             np.arange(len(values)),
             np.ones((len(values), 1)),
-            logarithm(name, values) - logarithm(name, estimate.value),
+            ln_property(name, values) - ln_property(name, estimate.value),
             PROPERTY_NOISE * errors,
             np.array([f"{record.label} of {value:.4g} {record.unit}".strip() for value in values], object),
             values - record.floor,
         )
         given = np.isfinite(values)
-        seen = seen.take(given)
-        yield seen.take(_usable(seen, prediction.errors[given], model, notes))
+        points = points.take(given)
+        yield points.take(_usable(points, prediction.errors[given], model, notes))
 
 
-def _spans_curve(seen: _Observations) -> Flags:
+def _spans_curve(points: _AnchorPoints) -> Flags:
     """Whether each glass has points both of the melt and of the softening glass."""
-    position = seen.weights[:, :-1] @ np.arange(SPLINES)
-    hot, cold = level_weights(_CURVE_ENDS)[:, :-1] @ np.arange(SPLINES)
-    return (
-        np.bincount(seen.glass_index, position <= hot) * np.bincount(seen.glass_index, position >= cold) > 0
+    position = points.weights[:, :-1] @ np.arange(SPLINES)
+    hot, cold = level_weights((_MELT_LEVEL, _SOFT_LEVEL))[:, :-1] @ np.arange(SPLINES)
+    hot_points, cold_points = (
+        np.bincount(points.glass_index, at) for at in (position <= hot, position >= cold)
     )
+    return (hot_points > 0) & (cold_points > 0)
 
 
 def anchor(
@@ -327,15 +361,17 @@ def anchor(
     notes: list[str] = []
     corrections, has_curve, Tg_offset = {}, np.zeros(0, dtype=bool), 0.0
     if viscosities is not None:
-        seen, Tg_offset = _viscosities(model, viscosities, notes)
-        if len(seen.residuals):
-            corrections[VISCOSITY], seen = _fit(seen, notes)
-            has_curve = _spans_curve(seen)
+        points, Tg_offset = _viscosities(model, viscosities, notes)
+        if len(points.residuals):
+            corrections[VISCOSITY], points = _fit(points, notes)
+            has_curve = _spans_curve(points)
     if properties is not None:
-        for seen in _properties(model, properties, notes):
-            if len(seen.residuals):
-                corrections[seen.quantity] = _fit(seen, notes)[0]
+        for points in _properties(model, properties, notes):
+            if len(points.residuals):
+                corrections[points.quantity] = _fit(points, notes)[0]
     if not corrections:
         raise InputError("; ".join(["no measurement can anchor the model", *notes[:1]]))
     name = model.name if isinstance(model, AnchoredModel) else f"anchored {model.name}"
-    return AnchoredModel(name, model, corrections, has_curve, Tg_offset, tuple(dict.fromkeys(notes)))
+    lender = load_model() if set(corrections) - {VISCOSITY, *own_properties(model)} else None
+    said = tuple(dict.fromkeys(notes))
+    return AnchoredModel(name, model, corrections, has_curve, Tg_offset, fitted_constants(), lender, said)

@@ -7,9 +7,10 @@ from typing import Any
 
 from thermo_glass.arrays import Flags
 from thermo_glass.composition import OTHERS, Compositions, molar_mass_g_mol, takes_compositions
+from thermo_glass.models.files import read_names, read_number
 from thermo_glass.models.fitted_region import FittedRegion
 from thermo_glass.models.polynomial import evaluate, factors, variables
-from thermo_glass.models.protocol import LinearIsokom, Prediction
+from thermo_glass.models.protocol import LinearIsokom, Prediction, RefitMixin
 from thermo_glass.models.scope import Scope, limits_from_table
 from thermo_glass.units import GAS_CONSTANT_J_MOL_K, LN10
 
@@ -25,7 +26,7 @@ VALID_LEVELS = (-0.85, 3.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Arrhenius:
+class Arrhenius(RefitMixin):
     """`B_K` has a coefficient for `Others`, each named component and each pair such as `SiO2*Na2O`.
 
     `limits_wt_pct` may keep components apart that `B_K` adds to Others. `caveat` is said of every glass.
@@ -38,6 +39,7 @@ class Arrhenius:
     valid_levels: tuple[float, float] = VALID_LEVELS
     caveat: str = ""
     fitted: FittedRegion | None = None
+    valence_forms: tuple[str, ...] = SINGLE_VALENCE
 
     @cached_property
     def scope(self) -> Scope:
@@ -48,7 +50,7 @@ class Arrhenius:
             "wt",
             OTHERS if same_others else "the sum of components with no limit of their own",
         )
-        return Scope("wt", components, limits, "counted as Others", SINGLE_VALENCE)
+        return Scope("wt", components, limits, "counted as Others", self.valence_forms)
 
     @property
     def parameter_count(self) -> int:
@@ -86,6 +88,7 @@ class Arrhenius:
             "limits_wt_pct": {name: list(bounds) for name, bounds in self.limits_wt_pct.items()},
             "valid_levels": list(self.valid_levels),
             "caveat": self.caveat,
+            "rules": {"valence_forms": list(self.valence_forms)},
         }
         if self.fitted is not None:
             document["fitted_components"] = list(self.fitted.oxides)
@@ -93,16 +96,12 @@ class Arrhenius:
         return document
 
 
-def _number(value: Any, meaning: str) -> float:
-    if type(value) not in (int, float) or not abs(value) < 1e30:
-        raise ValueError(f"{meaning} is not a finite number")
-    return float(value)
-
-
 def _range(pair: Any, meaning: str) -> tuple[float, float]:
-    if not isinstance(pair, list) or len(pair) != 2 or _number(pair[0], meaning) > _number(pair[1], meaning):
-        raise ValueError(f"{meaning} is not a pair of a lower and an upper bound")
-    return float(pair[0]), float(pair[1])
+    if isinstance(pair, list) and len(pair) == 2:
+        low, high = (read_number(bound, meaning) for bound in pair)
+        if low <= high:
+            return low, high
+    raise ValueError(f"{meaning} is not a pair of a lower and an upper bound")
 
 
 def from_document(document: Mapping[str, Any]) -> Arrhenius:
@@ -117,7 +116,8 @@ def from_document(document: Mapping[str, Any]) -> Arrhenius:
     components = {*variables(terms), *bounds} - {OTHERS}
     if len(components) > _MAX_COMPONENTS:
         raise ValueError(f"it has more than {_MAX_COMPONENTS} components")
-    for component in components:
+    valence_forms = read_names(document["rules"]["valence_forms"], "valence_forms")
+    for component in (*components, *valence_forms):
         molar_mass_g_mol(component)
     region = None
     if "fitted_components" in document:
@@ -127,10 +127,11 @@ def from_document(document: Mapping[str, Any]) -> Arrhenius:
         region = FittedRegion(glasses.components, glasses.fractions)
     return Arrhenius(
         name,
-        _number(document["A_ln_Pa_s"], "A"),
-        {term: _number(value, f"the coefficient of {term}") for term, value in terms.items()},
+        read_number(document["A_ln_Pa_s"], "A"),
+        {term: read_number(value, f"the coefficient of {term}") for term, value in terms.items()},
         {component: _range(pair, f"the limit of {component}") for component, pair in bounds.items()},
         _range(document["valid_levels"], "valid_levels"),
         caveat,
         region,
+        valence_forms,
     )

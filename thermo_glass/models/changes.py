@@ -1,11 +1,12 @@
 """The change of a prediction from one glass to another, with a 90 % interval.
 
 Two near glasses share most of a model's error, so their difference is known far better than either. The
-part that they do not share comes from `anchored.covariance`, and anchors nearby lessen it.
+part that they do not share comes from `gaussian_process`, and anchors nearby lessen it.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,26 +16,28 @@ from thermo_glass.composition import Compositions
 from thermo_glass.curves import TG_LEVEL, as_grid
 from thermo_glass.errors import InputError
 from thermo_glass.glass_properties import PROPERTIES
-from thermo_glass.models.anchored.correction import Correction
-from thermo_glass.models.anchored.covariance import (
+from thermo_glass.models.anchored import AnchoredModel, curve_property_weights
+from thermo_glass.models.gaussian_process import (
+    CHANGE_TERMS,
+    PROPERTY_WEIGHTS,
     VISCOSITY,
     Z_90,
+    GaussianProcess,
+    Posterior,
+    constants_of,
     covariance_from,
-    fitted_constants,
     level_weights,
-    logarithm,
+    ln_property,
     property_errors,
     sizes_of,
     standard_errors,
     variance,
 )
-from thermo_glass.models.anchored.curves import property_weights
-from thermo_glass.models.anchored.model import AnchoredModel
 from thermo_glass.models.properties import available_properties, predict_properties
 from thermo_glass.models.protocol import Model, Prediction, PropertyEstimate, PropertyPrediction
 
 # Our judgement: glasses much nearer than this, about 0.1 mol%, are one glass and share their own error too.
-_DISTINCT = 0.002
+_DISTINCT_DISTANCE = 0.002
 _LEVEL_STEP = 0.01
 
 
@@ -49,6 +52,16 @@ class Change:
     def bounds(self) -> tuple[Floats, Floats] | None:
         half_width = self.half_width
         return None if half_width is None else (self.value - half_width, self.value + half_width)
+
+
+class _Covariances(NamedTuple):
+    """Of the error of one glass, and of the parts of the error of a difference, without anchors and with."""
+
+    single: Floats
+    shared: Floats
+    shared_anchored: Floats
+    own: Floats
+    own_anchored: Floats
 
 
 class Changes:
@@ -68,12 +81,10 @@ class Changes:
         if len(before) not in (1, len(after)):
             raise InputError(f"give one reference glass, or one for each glass, not {len(before):,}")
         self._model, self._glasses, self._scatter = model, (before, after), scatter
-        self._parts: dict[str, tuple[Floats, ...]] = {}
+        self._base = model.unanchored if isinstance(model, AnchoredModel) else model
+        self._covariances: dict[str, _Covariances] = {}
         self._properties: dict[int, list[PropertyPrediction]] = {}
-        self._left: dict[str, list[tuple[Floats, Floats]]] = {}
-        self._base = model
-        while isinstance(self._base, AnchoredModel):
-            self._base = self._base.base
+        self._posteriors: dict[str, list[Posterior]] = {}
 
     @cached_property
     def predictions(self) -> list[Prediction]:
@@ -94,44 +105,45 @@ class Changes:
             raise InputError(f"the model {model.name} does not predict {PROPERTIES[name].label}")
         return [prediction.estimates[name] for prediction in self._properties[id(model)]]
 
-    def _correction(self, quantity: str) -> Correction | None:
+    def _process(self, quantity: str) -> GaussianProcess | None:
         """That of the latest anchors which measured the quantity."""
         model = self._model
         while isinstance(model, AnchoredModel) and quantity not in model.corrections:
             model = model.base
         return model.corrections[quantity] if isinstance(model, AnchoredModel) else None
 
-    def _covariances(self, quantity: str) -> tuple[Floats, ...]:
-        """Of one glass; of a difference without anchors, and with; and of the two glasses' own errors."""
-        if quantity not in self._parts:
+    def _covariances_of(self, quantity: str) -> _Covariances:
+        if quantity not in self._covariances:
             before, after = self._glasses
             before = before.take(np.arange(len(after)) % len(before))
-            correction = self._correction(quantity)
-            covariance = (
-                correction.covariance if correction else covariance_from(fitted_constants(), quantity)
+            process = self._process(quantity)
+            prior = process.covariance if process else covariance_from(constants_of(self._model), quantity)
+            distances = prior.metric.paired(before, after)
+            shared = prior.of_change(distances)
+            anchored = process.posterior(after, less=before) if process else Posterior(shared, prior.own)
+            # Two distinct melts have two errors of their own.
+            melts = -2.0 * np.expm1(-distances / _DISTINCT_DISTANCE)[:, None, None] * self._scatter
+            self._covariances[quantity] = _Covariances(
+                prior.total, shared, anchored.shared, melts * prior.own, melts * anchored.own
             )
-            distances = covariance.metric.paired(before, after)
-            plain = covariance.of_change(distances)
-            left, own = correction.left(after, before) if correction else (plain, covariance.own)
-            apart = -2.0 * np.expm1(-distances / _DISTINCT)[:, None, None] * self._scatter
-            self._parts[quantity] = covariance.total, plain, left, apart * own, apart * covariance.own
-        return self._parts[quantity]
+        return self._covariances[quantity]
 
     def _half_width(self, quantity: str, weights: Floats, errors: list[Floats], size: Floats) -> Floats:
         """(glasses, k): of a change in a logarithm, by the chemistry, the scatter and its own `size`.
 
         `errors` are the standard errors of the glasses before and after, without anchors.
         """
-        total, plain, left, own, plain_own = (variance(part, weights) for part in self._covariances(quantity))
-        unit = (errors[0] ** 2 + errors[1] ** 2) / 2.0 / total
-        left = np.minimum(left, plain)
-        share = left / np.maximum(plain, 1e-300)
-        terms = [unit * left, unit * np.minimum(own, plain_own), unit * share * size**2]
-        if correction := self._correction(quantity):
-            if quantity not in self._left:
-                self._left[quantity] = [correction.left(glasses) for glasses in self._glasses]
-            narrowings = (correction.narrowing(one, weights) for one in self._left[quantity])
-            errors = [error * narrowing for error, narrowing in zip(errors, narrowings, strict=True)]
+        parts = _Covariances(*(variance(part, weights) for part in self._covariances_of(quantity)))
+        unit = (errors[0] ** 2 + errors[1] ** 2) / 2.0 / parts.single
+        chemistry = np.minimum(parts.shared_anchored, parts.shared)
+        scatter = np.minimum(parts.own_anchored, parts.own)
+        unexplained_share = chemistry / np.maximum(parts.shared, 1e-300)
+        terms = [unit * chemistry, unit * scatter, unit * unexplained_share * size**2]
+        if process := self._process(quantity):
+            if quantity not in self._posteriors:
+                self._posteriors[quantity] = [process.posterior(glasses) for glasses in self._glasses]
+            ratios = (process.width_ratio(posterior, weights) for posterior in self._posteriors[quantity])
+            errors = [error * ratio for error, ratio in zip(errors, ratios, strict=True)]
         return self.half_width(quantity, np.array(terms), np.hypot(*errors))
 
     def half_width(self, quantity: str, variances: Floats, unrelated: Floats) -> Floats:
@@ -139,11 +151,11 @@ class Changes:
 
         Its standard error is at most that of two glasses whose errors are `unrelated`.
         """
-        factors = sizes_of(fitted_constants(), quantity)["change"]
-        squares = np.square([factors["chemistry"], factors["scatter"], factors["size"]])
+        factors = sizes_of(constants_of(self._model), quantity)["change"]
+        squares = np.square([factors[term] for term in CHANGE_TERMS])
         return Z_90 * np.minimum(np.sqrt(np.tensordot(squares, variances, 1)), unrelated)
 
-    def _of_ln_T(self, levels: Floats, weights: Floats) -> Floats | None:
+    def _half_width_of_ln_T(self, levels: Floats, weights: Floats) -> Floats | None:
         if not all(plain.intervals for plain in self._plain):
             return None
         errors, temperatures_K = [], []
@@ -158,14 +170,14 @@ class Changes:
         """(glasses, levels): of isokoms."""
         levels = as_grid(log10_viscosity_Pa_s)
         before_K, after_K = (prediction.curves.temperature_K(levels) for prediction in self.predictions)
-        width = self._of_ln_T(levels, level_weights(levels))
+        width = self._half_width_of_ln_T(levels, level_weights(levels))
         return Change(after_K - before_K, None if width is None else width * (before_K + after_K) / 2.0)
 
     def log10_viscosity_Pa_s(self, temperature_K: ArrayLike) -> Change:
         """(glasses, temperatures): of the viscosity."""
         before, after = (one.curves.log10_viscosity_Pa_s(temperature_K) for one in self.predictions)
         levels, curves = (before + after) / 2.0, self.predictions[1].curves
-        width = self._of_ln_T(levels, level_weights(levels))
+        width = self._half_width_of_ln_T(levels, level_weights(levels))
         fall = np.log(curves.temperature_K(levels) / curves.temperature_K(levels + _LEVEL_STEP)) / _LEVEL_STEP
         return Change(after - before, None if width is None else width / fall)
 
@@ -176,9 +188,9 @@ class Changes:
         if name not in self.predictions[0].properties:
             raise InputError(f"the model {self._model.name} does not predict {name}")
         before, after = (prediction.properties[name] for prediction in self.predictions)
-        weights = property_weights(name, self.predictions[1].curves)
+        weights = curve_property_weights(name, self.predictions[1].curves)
         if name == "Tg_K":
-            width = self._of_ln_T(as_grid(TG_LEVEL), weights)
+            width = self._half_width_of_ln_T(as_grid(TG_LEVEL), weights)
         elif bounds := [plain.intervals.properties()[name] for plain in self._plain if plain.intervals]:
             errors = [np.log(high / low)[:, None] / (2.0 * Z_90) for low, high in bounds]
             size = np.log(self._plain[1].properties[name] / self._plain[0].properties[name])
@@ -189,8 +201,9 @@ class Changes:
 
     def _of_property(self, name: str) -> Change:
         before, after = (estimate.value for estimate in self._estimates(self._model, name))
-        plain = self._estimates(self._base, name)
-        size = logarithm(name, plain[1].value) - logarithm(name, plain[0].value)
+        source = self._model.source_of(name) if isinstance(self._model, AnchoredModel) else self._model
+        plain = self._estimates(source, name)
+        size = ln_property(name, plain[1].value) - ln_property(name, plain[0].value)
         errors = [property_errors(name, estimate)[:, None] for estimate in plain]
-        width = self._half_width(name, np.ones((1, 1, 1)), errors, size[:, None])[:, 0]
+        width = self._half_width(name, PROPERTY_WEIGHTS, errors, size[:, None])[:, 0]
         return Change(after - before, width * ((before + after) / 2.0 - PROPERTIES[name].floor))

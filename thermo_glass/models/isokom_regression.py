@@ -1,7 +1,7 @@
 """Isokoms and activation energies as linear functions of species or oxides, with a VFT curve through them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,18 @@ from thermo_glass.arrays import Flags, Floats, add_text, blank_texts, join_texts
 from thermo_glass.composition import Compositions, takes_compositions
 from thermo_glass.curves import E_HIGH_LEVELS, E_LOW_LEVELS, TG_LEVEL, VFT, curve_properties, fit_vft
 from thermo_glass.equilibrium import Equilibrium, solve, solve_at_Tg
+from thermo_glass.models.files import read_number
 from thermo_glass.models.fitted_region import FittedRegion
-from thermo_glass.models.general.format1.foreign import on_oxides
-from thermo_glass.models.protocol import EDGE, INSIDE, OUTSIDE, Prediction
+from thermo_glass.models.foreign import FOREIGN_RULE, ForeignRule, on_oxides
+from thermo_glass.models.protocol import EDGE, INSIDE, OUTSIDE, Prediction, RefitMixin
 
 KIND = "isokom-regression"
 INTERCEPT = "intercept"
 TG_BOUNDS_K = (300.0, 2500.0)
 # Mole fractions of components the equations do not know.
 FOREIGN_AT_EDGE, FOREIGN_OUTSIDE = 0.003, 0.01
+# A trace that puts a glass at the edge needs a warning, where a note would else do.
+STEPWISE_FOREIGN_RULE = replace(FOREIGN_RULE, max_trace_fraction=FOREIGN_AT_EDGE)
 # The levels a curve must reach for each property to be read from it.
 PROPERTY_LEVELS = {
     "Tg_K": (TG_LEVEL, TG_LEVEL),
@@ -67,7 +70,7 @@ class Speciation:
 
 
 @dataclass(frozen=True, eq=False)
-class IsokomRegression:
+class IsokomRegression(RefitMixin):
     """The model form of Chromčíková et al. 2013. Its terms are species, or oxides if `speciation` is None.
 
     `isokoms_K` has an equation for each log10 Pa s level, in rising order. A property without an equation
@@ -79,6 +82,7 @@ class IsokomRegression:
     isokoms_K: Mapping[float, Equation]
     properties: Mapping[str, Equation]
     speciation: Speciation | None = None
+    foreign_rule: ForeignRule = STEPWISE_FOREIGN_RULE
 
     @property
     def formulas(self) -> tuple[str, ...]:
@@ -92,7 +96,7 @@ class IsokomRegression:
 
     @takes_compositions
     def predict(self, compositions: Compositions) -> Prediction:
-        mapped = on_oxides(compositions, self.region.oxides)
+        mapped = on_oxides(compositions, self.region.oxides, self.foreign_rule)
         errors, usable = mapped.errors.copy(), mapped.errors == ""
         amounts_mol = np.full((len(compositions), len(self.formulas)), np.nan)
         if usable.any():
@@ -128,7 +132,8 @@ class IsokomRegression:
         domain[(domain == INSIDE) & (mapped.foreign_fraction > FOREIGN_AT_EDGE)] = EDGE
         domain[failed | (faults != "") | (mapped.foreign_fraction > FOREIGN_OUTSIDE)] = OUTSIDE
         warnings = join_texts(mapped.warnings, reasons, faults)
-        return Prediction(curves, properties, domain, warnings, errors, (levels[0], levels[-1]))
+        valid_levels = levels[0], levels[-1]
+        return Prediction(curves, properties, domain, warnings, errors, valid_levels, notes=mapped.notes)
 
     def fitted_on(self, compositions: Compositions) -> Flags:
         return self.region.holds(compositions.columns(self.region.oxides, "mol"))
@@ -141,6 +146,7 @@ class IsokomRegression:
             "properties": {name: dict(equation) for name, equation in self.properties.items()},
             "oxides": list(self.region.oxides),
             "fitted_mole_fractions": self.region.mole_fractions.tolist(),
+            "rules": {"foreign": self.foreign_rule.to_document()},
         }
         if self.speciation is not None:
             converged_K = self.speciation.converged_K
@@ -151,12 +157,10 @@ class IsokomRegression:
 
 
 def _equation(content: Mapping[str, Any], formulas: Sequence[str]) -> Equation:
-    for term, coefficient in content.items():
+    for term in content:
         if term != INTERCEPT and term not in formulas:
             raise ValueError(f"an equation has the unknown term {term[:40]!r}")
-        if type(coefficient) not in (int, float) or not abs(coefficient) < 1e30:
-            raise ValueError(f"the coefficient of {term} is not a finite number")
-    return {term: float(coefficient) for term, coefficient in content.items()}
+    return {term: read_number(value, f"the coefficient of {term}") for term, value in content.items()}
 
 
 def from_document(document: Mapping[str, Any]) -> IsokomRegression:
@@ -184,5 +188,11 @@ def from_document(document: Mapping[str, Any]) -> IsokomRegression:
     if not set(document["properties"]) <= set(PROPERTY_LEVELS):
         raise ValueError(f"its properties must be among {', '.join(PROPERTY_LEVELS)}")
     properties = {name: _equation(terms, formulas) for name, terms in document["properties"].items()}
-    region = FittedRegion(oxides, fitted)
-    return IsokomRegression(document["name"], region, dict(sorted(isokoms_K.items())), properties, speciation)
+    return IsokomRegression(
+        document["name"],
+        FittedRegion(oxides, fitted),
+        dict(sorted(isokoms_K.items())),
+        properties,
+        speciation,
+        ForeignRule.from_document(document["rules"]["foreign"]),
+    )

@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from thermo_glass.arrays import Floats, Integers, Texts
+from thermo_glass.arrays import Floats, Integers, Texts, blank_texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.curves import Curves
 from thermo_glass.measurements import Measurements
@@ -15,6 +15,15 @@ from thermo_glass.measurements import Measurements
 INSIDE, EDGE, OUTSIDE = "inside", "edge", "outside"
 
 Bounds = tuple[Floats, Floats]
+
+
+def worst_domain(*domains: Texts) -> Texts:
+    """The worst verdict on each glass; empty where there is none."""
+    worst = blank_texts(len(domains[0]))
+    for verdict in (INSIDE, EDGE, OUTSIDE):
+        for domain in domains:
+            worst[domain == verdict] = verdict
+    return worst
 
 
 class Intervals(Protocol):
@@ -93,7 +102,29 @@ class WithProperties(Protocol):
 @runtime_checkable
 class Refittable(Protocol):
     def refit(self, measurements: Measurements) -> Model:
-        """A model of the same form, fitted to `measurements`. Our own models are in `fitting.refit`."""
+        """A model of the same form, fitted to `measurements`."""
+
+
+class RefitMixin:
+    """Makes our own kinds of model `Refittable`."""
+
+    def refit(self, measurements: Measurements) -> Model:
+        """Fit a model of the same form to other measurements.
+
+        Parameters
+        ----------
+        measurements
+            As `thermo_glass.read_measurements` returns them.
+
+        Returns
+        -------
+        Model
+            A new one, fitted to these alone. An anchored model keeps its base, and takes them as its anchors.
+        """
+        # The one import against the flow: this method is released, and all fitting is in `fitting`.
+        from thermo_glass.fitting.refit import refit
+
+        return refit(self, measurements)
 
 
 @runtime_checkable

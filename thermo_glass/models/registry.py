@@ -1,5 +1,7 @@
 """Models by name. A model's module is imported only when it is asked for."""
 
+from __future__ import annotations
+
 import difflib
 from dataclasses import dataclass
 from functools import cache
@@ -22,12 +24,8 @@ class Entry:
 
 
 MODELS: dict[str, Entry] = {
-    "species": Entry(
-        "general.shipped", "any common oxide glass, from its equilibrium species; 90 % intervals"
-    ),
-    "oxide": Entry(
-        "general.shipped", "the twin of 'species' without species, for comparison; 90 % intervals"
-    ),
+    "species": Entry("general", "any common oxide glass, from its equilibrium species; 90 % intervals"),
+    "oxide": Entry("general", "the twin of 'species' without species, for comparison; 90 % intervals"),
     "chromcikova2013": Entry("published.chromcikova2013", "Na-K-Ca-Zn-Zr silicates, regression on species"),
     "chromcikova2013-oxide": Entry(
         "published.chromcikova2013", "Na-K-Ca-Zn-Zr silicates, regression on oxides"
@@ -55,9 +53,28 @@ def _named_model(name: str) -> Model:
 
 
 def load_model(model: str | Path | Model = DEFAULT_MODEL) -> Model:
-    """The model with this name, or the one saved in this file. A model is passed through.
+    """Load a model once, to pass as `model` to other functions.
 
-    The result of `fit` stands for its model.
+    Parameters
+    ----------
+    model
+        A name that ``thermo-glass models`` lists, or a file saved by `fit`. A model is passed through, and
+        the result of `fit` stands for its model.
+
+    Returns
+    -------
+    Model
+        It has a `name`. Those that can be fitted again have ``refit(measurements)``.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown, or the file is damaged or of a later format.
+
+    Examples
+    --------
+    >>> load_model("fluegel2007").name
+    'fluegel2007'
     """
     if not isinstance(model, str | Path):
         model = model if hasattr(model, "name") else getattr(model, "model", model)

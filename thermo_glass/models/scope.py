@@ -1,14 +1,13 @@
 """How a model with fixed coefficients reads a glass: its oxide conventions, what it lacks, and its limits."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from thermo_glass.arrays import Flags, Floats, Texts, add_text, blank_texts
-from thermo_glass.composition import OTHERS, Basis, Compositions
+from thermo_glass.arrays import Flags, Floats, Texts, add_text, blank_texts, join_texts, texts_by_pattern
+from thermo_glass.composition import OTHERS, Basis, Compositions, element_of, molar_mass_g_mol
 from thermo_glass.curves import NAMED_LEVELS, VFT, Curves
-from thermo_glass.models import valence
 from thermo_glass.models.polynomial import amounts_of
 from thermo_glass.models.protocol import INSIDE, OUTSIDE, LinearIsokom, Prediction
 
@@ -21,6 +20,10 @@ MAX_LACKING = 0.5
 MAX_IGNORED = 0.02
 
 _REFUSAL = "most of this glass is of components that the model has no term for: {names} ({share})"
+_HALOGENS = ("F", "Cl", "Br", "I")
+
+Conversions = Mapping[str, tuple[str, float]]
+"""For each component that is restated: what it becomes, and how much of that one part makes."""
 
 
 @dataclass(frozen=True)
@@ -57,18 +60,6 @@ def limits_from_table(
     )
 
 
-def texts_by_pattern(flags: Flags, describe: Callable[[list[int]], str]) -> Texts:
-    """For each row with a flag, `describe` of its flagged columns, called once for each distinct pattern."""
-    texts = blank_texts(len(flags))
-    rows = np.flatnonzero(flags.any(axis=1))
-    if rows.size:
-        packed = np.ascontiguousarray(np.packbits(flags[rows], axis=1))
-        _, first, inverse = np.unique(packed.view(f"S{packed.shape[1]}")[:, 0], True, True)
-        distinct = [describe(np.flatnonzero(flags[row]).tolist()) for row in rows[first]]
-        texts[rows] = np.array(distinct, dtype=object)[inverse]
-    return texts
-
-
 def broken_limits(compositions: Compositions, limits: Sequence[Limit]) -> Texts:
     """For each glass, the limits that it breaks."""
     broken = np.zeros((2 * len(limits), len(compositions)), dtype=bool)
@@ -93,15 +84,45 @@ def is_physical(curves: Curves) -> Flags:
     return (melt_K > glass_K) & (glass_K > 0.0)
 
 
-def _joined(first: Texts, second: Texts) -> Texts:
-    joined = np.where(first == "", second, first)
-    both = (first != "") & (second != "")
-    joined[both] += "; " + second[both]
-    return joined
+def _carried_element(component: str) -> tuple[str, int] | None:
+    """The element of an oxide or halogen, and its atoms. Any other component has no valence to restate."""
+    element, atoms = element_of(component)
+    is_oxide = "O" in component.removeprefix(element)
+    return (element, atoms) if is_oxide or element in _HALOGENS else None
+
+
+def valence_conversions(components: Iterable[str], forms: Iterable[str], basis: Basis) -> Conversions:
+    """Those that restate each element in the one oxide, among `forms`, that a model counts.
+
+    >>> valence_conversions(["SiO2", "FeO", "F2"], ["Fe2O3", "F"], "mol")
+    {'FeO': ('Fe2O3', 0.5), 'F2': ('F', 2.0)}
+    """
+    form_of = {carried[0]: (form, carried[1]) for form in forms if (carried := _carried_element(form))}
+    found = {}
+    for component in components:
+        element, atoms = _carried_element(component) or ("", 0)
+        form, form_atoms = form_of.get(element, (component, atoms))
+        if form != component:
+            by_weight = molar_mass_g_mol(form) / molar_mass_g_mol(component) if basis == "wt" else 1.0
+            found[component] = (form, atoms / form_atoms * by_weight)
+    return found
+
+
+def converted(compositions: Compositions, conversions: Conversions) -> Compositions:
+    """The glasses after these conversions, scaled to one again."""
+    if not conversions:
+        return compositions
+    targets = [conversions.get(component, (component, 1.0)) for component in compositions.components]
+    components = tuple(dict.fromkeys(form for form, _ in targets))
+    transfer = np.zeros((len(targets), len(components)))
+    for row, (form, factor) in enumerate(targets):
+        transfer[row, components.index(form)] = factor
+    amounts = compositions.fractions @ transfer
+    return Compositions(components, amounts / amounts.sum(axis=1, keepdims=True), compositions.basis)
 
 
 @dataclass(eq=False)
-class Reading:
+class RestatedGlasses:
     """Glasses in a model's own terms, with what is to be said of each."""
 
     compositions: Compositions
@@ -116,7 +137,7 @@ class Reading:
     def refuse(self, where: Flags, reason: str = "the model gives no usable curve for this glass") -> None:
         """Make an error of these glasses, unless they are one already."""
         new = where & (self.errors == "")
-        self.errors[new] = _joined(blank_texts(int(new.sum()), reason), self.warnings[new])
+        self.errors[new] = join_texts(blank_texts(int(new.sum()), reason), self.warnings[new])
 
     def warn(self, where: Flags, text: str) -> None:
         add_text(self.warnings, where, text)
@@ -156,9 +177,8 @@ class Scope:
     forms: tuple[str, ...] = ()
     lumps: Mapping[str, str] = field(default_factory=dict)
 
-    def changes(self, components: Sequence[str], basis: Basis) -> dict[str, tuple[str, float]]:
-        """For each component that the model restates: what it becomes, and how much one part makes."""
-        return valence.conversions(components, (*self.forms, *self.components), basis)
+    def changes(self, components: Sequence[str], basis: Basis) -> Conversions:
+        return valence_conversions(components, (*self.forms, *self.components), basis)
 
     def counted_as(self, component: str) -> str:
         """The name under which the model's terms and limits count a component."""
@@ -166,15 +186,15 @@ class Scope:
         return self.lumps.get(form, form)
 
     def restated(self, compositions: Compositions) -> Compositions:
-        glasses = valence.converted(compositions, self.changes(compositions.components, compositions.basis))
+        glasses = converted(compositions, self.changes(compositions.components, compositions.basis))
         lumped = {name: (self.lumps[name], 1.0) for name in glasses.components if name in self.lumps}
         in_own_basis = Compositions(glasses.components, glasses.in_basis(self.basis), self.basis)
-        return valence.converted(in_own_basis, lumped)
+        return converted(in_own_basis, lumped)
 
-    def read(self, compositions: Compositions) -> Reading:
+    def read(self, compositions: Compositions) -> RestatedGlasses:
         glasses = self.restated(compositions)
         broken = broken_limits(glasses, self.limits)
-        warnings = _joined(broken, self._restated_texts(compositions))
+        warnings = join_texts(broken, self._restated_texts(compositions))
         unknown = [name for name in glasses.components if name not in self.components or name == OTHERS]
         lacking = glasses.columns(unknown, self.basis)
         share = lacking.sum(axis=1)
@@ -189,7 +209,7 @@ class Scope:
             (lacking * stated).sum(axis=1),
             "no term for {names} ({share}): " + self.treatment,
         )
-        return Reading(glasses, self.basis, broken != "", _joined(warnings, notes), errors)
+        return RestatedGlasses(glasses, self.basis, broken != "", join_texts(warnings, notes), errors)
 
     def linear_isokom(
         self, components: Sequence[str], intercept_K: float, slope_K: Callable[[str], float]

@@ -1,11 +1,11 @@
 """The choices of a fit. They were made on the corpus's source fold 0 and range split 0."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from species_db import load_database
-from species_db.formulas import element_counts
+from thermo_glass.composition import element_of
 from thermo_glass.models.general.descriptors import Descriptors
 from thermo_glass.network import unit_counts
 
@@ -33,6 +33,7 @@ FAMILIES = {
 }
 MIXTURES = tuple(FAMILIES)[:3]
 BASES = ("species", "oxide")
+_FEWEST_FOR_NETWORKS, _LARGE_SET = 60, 2000
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,10 @@ class Settings:
     source_crowding: float = 0.25
     cold_weight: float = 1.5
     Tg_weight: float = 0.7
-    Tg_offset: float = 0.004
     property_weight: float = 0.5
+    # A measured Tg lies this far below the 10^12 Pa s isokom. `anchoring.TG_OFFSET` is a second estimate of
+    # it; the next refit of the shipped models should give both one value.
+    Tg_offset: float = 0.004
     # The loss is quadratic below the first, absolute above it, and only logarithmic past the second.
     rounding: float = 0.004
     outlier: float = 0.07
@@ -63,18 +66,33 @@ class Settings:
     epochs: int = 40
     rate: float = 6e-3
     decay: tuple[float, float] = (0.05, 0.05)
-    kept: float = 0.5
+    regression_share: float = 0.5
     reference_K: float = 900.0
     knees: tuple[float, float, float] = (1.0, 0.02, 0.05)
     centre_radius: float = 0.18
     seed: int = 0
 
 
+def settings_for(glasses: int) -> Settings:
+    """For a user's own set. Its held-out error tells whether it is one laboratory's work or a compilation."""
+    settings = Settings(source_stiffness=None, source_crowding=0.0, Tg_offset=0.0)
+    if glasses >= _LARGE_SET:
+        return replace(settings, data_weights=(3.0,), hidden=(64, 64), epochs=max(40, 200_000 // glasses))
+    return replace(
+        settings,
+        data_weights=(40.0, 400.0),
+        regression_steps=60,
+        folds=5,
+        hidden=(32, 32) if glasses >= _FEWEST_FOR_NETWORKS else (),
+        epochs=max(100, min(250, 80_000 // glasses)),
+        regression_share=1.0,
+        centre_radius=0.05,
+    )
+
+
 def descriptors_for(basis: str, settings: Settings) -> Descriptors:
     database = load_database()
-    cations = [
-        sum(count for atom, count in element_counts(o).items() if atom != "O") for o in database.oxides
-    ]
+    cations = [element_of(oxide)[1] for oxide in database.oxides]
     species = basis == "species"
     return Descriptors(
         database.oxides,

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from molmass import Formula
 
 from species_db import Database
 from thermo_glass.arrays import Flags, Floats, Integers
+from thermo_glass.composition import molar_mass_g_mol
 from thermo_glass.equilibrium import Equilibrium, solve
 
 # These keep slopes moderate at zero, so that a trace acts as a trace.
@@ -19,12 +21,22 @@ def _x_ln_x(values: Floats) -> Floats:
     return values * np.log((values + _ENTROPY_OFFSET) / _ENTROPY_OFFSET)
 
 
+@cache
+def _masses_and_atoms(oxides: tuple[str, ...]) -> Floats:
+    return np.array([(molar_mass_g_mol(oxide), Formula(oxide).atoms) for oxide in oxides]).T
+
+
+def ln_mass_per_atom(oxides: tuple[str, ...], fractions: Floats) -> Floats:
+    masses, atoms = _masses_and_atoms(oxides)
+    return np.log((fractions @ masses) / (fractions @ atoms))
+
+
 @dataclass(frozen=True, eq=False)
 class Descriptors:
     """Without a `database` the terms are the oxides, and `unit_counts` (terms, units) has no columns.
 
     `cations` counts those in each oxide. The oxides of each of the families named in `mixtures` have an
-    entropy of mixing. Structural units are counted at `reference_K`, so that the correction needs no Tg.
+    entropy of mixing. Structural units are counted at `reference_K`, so that the networks need no Tg.
     `knees` are of oxides, families and units: an amount well above its own acts as its logarithm.
     """
 
@@ -94,9 +106,7 @@ class Descriptors:
             self.reference_K,
             self.knees,
         )
-        return (
-            part,
-            np.flatnonzero([*formed, *[True] * len(self.mixtures)]),
-            np.flatnonzero([*present, *families, *units] * 2),
-            np.flatnonzero([*present, *families]),
-        )
+        terms = np.flatnonzero([*formed, *[True] * len(self.mixtures)])
+        # The inputs are each amount and then each logarithm.
+        inputs = np.flatnonzero([*present, *families, *units] * 2)
+        return part, terms, inputs, np.flatnonzero([*present, *families])

@@ -1,9 +1,9 @@
-"""Three unbounded parameters a glass, and the MYEGA curve they stand for.
+"""The link function: from three unbounded parameters a glass to the MYEGA curve that they stand for.
 
-The first is about ln(T / 1450 K) at the hot anchor, 10^1.5 Pa s; the second moves ln Tg likewise; the third
-moves the viscosity at infinite temperature. Most melts are measured near one of the two anchors, so these are
-what the data fix. Every real triple gives a finite, falling curve. Saved models of every format depend on
-these formulas.
+The first is about ln(T / 1450 K) at the hot reference isokom, 10^1.5 Pa s; the second moves the cold one, Tg,
+likewise; the third moves the viscosity at infinite temperature. Most melts are measured near one of the two
+reference isokoms, so these are what the data fix. Every real triple gives a finite, falling curve. Saved
+models of every format depend on these formulas.
 """
 
 from collections.abc import Sequence
@@ -17,22 +17,23 @@ from thermo_glass.models.protocol import Contributions
 HOT_LEVEL = 1.5
 TG_BOUNDS_K = (50.0, 4500.0)
 
-# Chosen, not physical: the middle and the reach of each parameter.
-_HOT_K, _HOT_REACH = 1450.0, 1.2
-_LIMIT_LEVEL, _LIMIT_REACH = -2.8, 2.3
+# Chosen, not physical: the middle and the half-range of each parameter.
+_HOT_K, _HOT_RANGE = 1450.0, 1.2
+_LIMIT_LEVEL, _LIMIT_RANGE = -2.8, 2.3
 _MAX_RATIO, _STEEPNESS = 0.9, 7.0
 _NODES, _SLOPE_STEP = 24, 1e-5
 
 
 def _parts(parameters: Floats) -> tuple[Floats, ...]:
+    """A, Tg and the bend m / (12 - A) - 1; then the steps on the way to them, which the slopes need."""
     hot, cold, limit = parameters.T
-    hot_tanh, limit_tanh = np.tanh(hot / _HOT_REACH), np.tanh(limit / _LIMIT_REACH)
-    A = _LIMIT_LEVEL + _LIMIT_REACH * limit_tanh
-    # Tg over the hot anchor's temperature runs from its Arrhenius value up to the most fragile allowed.
+    hot_tanh, limit_tanh = np.tanh(hot / _HOT_RANGE), np.tanh(limit / _LIMIT_RANGE)
+    A = _LIMIT_LEVEL + _LIMIT_RANGE * limit_tanh
+    # Tg over the hot reference isokom runs from its Arrhenius value up to the most fragile allowed.
     arrhenius = (HOT_LEVEL - A) / (TG_LEVEL - A)
     share = 0.5 + 0.5 * np.tanh(0.5 * _STEEPNESS * (cold - hot))
     ratio = arrhenius + (_MAX_RATIO - arrhenius) * share
-    Tg_K = ratio * _HOT_K * np.exp(_HOT_REACH * hot_tanh)
+    Tg_K = ratio * _HOT_K * np.exp(_HOT_RANGE * hot_tanh)
     bend = np.log(ratio / arrhenius) / (1.0 - ratio)
     return A, Tg_K, bend, hot_tanh, limit_tanh, arrhenius, share, ratio
 
@@ -48,7 +49,7 @@ def curves_of(parameters: Floats) -> MYEGA:
 
 
 def constants_with_slopes(parameters: Floats) -> tuple[Floats, Floats]:
-    """A, Tg and m / (12 - A) - 1 as (3, glasses); the slopes of A, ln Tg and the last, (glasses, 3, 3)."""
+    """A, Tg and the bend as (3, glasses); the slopes of A, ln Tg and the bend, (glasses, 3, parameters)."""
     A, Tg_K, bend, hot_tanh, limit_tanh, arrhenius, share, ratio = _parts(parameters)
     d_A = 1.0 - limit_tanh**2
     d_arrhenius = (HOT_LEVEL - TG_LEVEL) / (TG_LEVEL - A) ** 2 * d_A
@@ -74,16 +75,15 @@ def split_isokoms(
     """The `parameters` are `amounts @ weights` and a correction, but an isokom is not linear in them.
 
     Each term is therefore weighed by the isokom's mean slope on the way from the reference melt, whose
-    parameters are zero, to the glass. The shares then add up exactly.
+    parameters are zero, to the glass: the method of integrated gradients. The shares then add up exactly.
     """
     nodes, node_weights = np.polynomial.legendre.leggauss(_NODES)
     slopes_K = np.zeros((len(parameters), 3, len(levels)))
     for node, weight in zip((nodes + 1.0) / 2.0, node_weights / 2.0, strict=True):
         for axis, step in enumerate(_SLOPE_STEP * np.eye(3)):
             above, below = (curves_of(node * parameters + side) for side in (step, -step))
-            slopes_K[:, axis] += (
-                weight * (above.temperature_K(levels) - below.temperature_K(levels)) / (2 * _SLOPE_STEP)
-            )
+            difference_K = above.temperature_K(levels) - below.temperature_K(levels)
+            slopes_K[:, axis] += weight * difference_K / (2 * _SLOPE_STEP)
     return Contributions(
         components,
         mixtures,

@@ -1,134 +1,93 @@
-"""The general model behind the common protocol."""
+"""The general model behind the common protocol, and its file."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from molmass import Formula
-from numpy.typing import ArrayLike
 
+from species_db import Database
 from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text, join_texts
 from thermo_glass.composition import Compositions, molar_mass_g_mol, takes_compositions
-from thermo_glass.curves import TG_LEVEL, curve_properties
-from thermo_glass.models.foreign import Mapped, conversion, on_oxides
-from thermo_glass.models.general.domain import Judge, fingerprints
-from thermo_glass.models.general.estimator import Estimate, Estimator
+from thermo_glass.curves import MYEGA, TG_LEVEL, curve_properties
+from thermo_glass.glass_properties import PROPERTIES
+from thermo_glass.models.files import ArrayReader, packed, read_constants, read_names
+from thermo_glass.models.foreign import ForeignRule, conversion, on_oxides
+from thermo_glass.models.gaussian_process import Constants, checked_constants
+from thermo_glass.models.general.descriptors import Descriptors, ln_mass_per_atom
+from thermo_glass.models.general.domain import DomainCheck, DomainLimits, TrainingRange
+from thermo_glass.models.general.estimator import Estimate, Estimator, Fade, read_ensemble
+from thermo_glass.models.general.intervals import CurveIntervals, IntervalModel, PropertyScale
 from thermo_glass.models.general.link import HOT_LEVEL, curves_of, split_isokoms
-from thermo_glass.models.general.neighbours import COLD, TG
-from thermo_glass.models.general.packing import packed
-from thermo_glass.models.general.uncertainty import Bands, ErrorModel
+from thermo_glass.models.general.neighbours import COLD, ERROR_COVARIATES, TG
 from thermo_glass.models.protocol import (
-    EDGE,
-    INSIDE,
-    Bounds,
     Contributions,
     Prediction,
     PropertyEstimate,
     PropertyPrediction,
+    RefitMixin,
 )
 
 # Keeps the species tables of one pass small.
-_CHUNK_GLASSES = 1024
+CHUNK_GLASSES = 1024
+UNSOLVED = "the species could not be solved at any Tg"
 _STEP_MOL, _STEP_TOLERANCE_K = 1e-6, 1e-7
-# Our judgement: with more than this of components that the model lacks, a glass is not inside.
-_EDGE_FOREIGN = 0.01
-_WIDEST_LN_PROPERTY = 1.5
+_MELTS_ALONE = "Tg is a guess, whatever its interval: the model was fitted to melts alone"
 
 
-@cache
-def _masses_and_atoms(oxides: tuple[str, ...]) -> Floats:
-    return np.array([(molar_mass_g_mol(oxide), Formula(oxide).atoms) for oxide in oxides]).T
+def chunks(compositions: Compositions) -> Iterator[Compositions]:
+    """There is always one, so that an empty table gives empty results."""
+    for first in range(0, max(len(compositions), 1), CHUNK_GLASSES):
+        yield compositions.take(slice(first, first + CHUNK_GLASSES))
 
 
-def ln_mass_per_atom(oxides: tuple[str, ...], fractions: Floats) -> Floats:
-    masses, atoms = _masses_and_atoms(oxides)
-    return np.log((fractions @ masses) / (fractions @ atoms))
-
-
-@dataclass(frozen=True, eq=False)
-class PropertyScale:
-    """ln(value - floor) = centre + unit * output, plus ln of the mass per atom if `per_volume`.
-
-    The half-width of the output's interval is exp(ln_width + powers @ signs).
-    """
-
-    floor: float
-    per_volume: bool
-    centre: float
-    unit: float
-    ln_width: float
-    powers: Floats
-
-    def with_interval(self, output: Floats, signs: Floats, ln_mass: Floats) -> tuple[Floats, Floats, Floats]:
-        middle = self.centre + self.unit * output + self.per_volume * ln_mass
-        width = self.unit * np.exp(self.ln_width + signs @ self.powers)
-        width = _WIDEST_LN_PROPERTY * np.tanh(width / _WIDEST_LN_PROPERTY)
-        value, low, high = self.floor + np.exp([middle, middle - width, middle + width])
-        return value, low, high
-
-
-@dataclass(frozen=True, eq=False)
-class Experience:
-    """What a model was fitted to: the most of each oxide by kind, the levels, and the glasses' checksums."""
-
-    highest_fractions: Floats
-    levels: tuple[float, float]
-    glasses: Integers
-
-
-class _Bands(Bands):
-    """An error in T hardly moves a curve near its floor, but the viscosity is known no better there."""
-
-    def log10_viscosity_Pa_s(self, temperature_K: ArrayLike) -> Bounds:
-        low, high = super().log10_viscosity_Pa_s(temperature_K)
-        levels = self.curves.log10_viscosity_Pa_s(temperature_K)
-        if not (fluid := levels < 0.0).any():
-            return low, high
-        below, above = super().log10_viscosity_Pa_s(self.curves.temperature_K(0.0))
-        return np.where(fluid, np.minimum(low, levels + below), low), np.where(
-            fluid, np.maximum(high, levels + above), high
-        )
-
-    def take(self, rows: Integers) -> "_Bands":
-        return _Bands(self.curves.take(rows), self.signs[rows], self.errors)
-
-
-@dataclass(frozen=True, eq=False)
-class _Chunk:
-    mapped: Mapped
-    estimate: Estimate
-    judge: Judge
-    errors: Texts
-
-    def settled(self, domain: Texts, reasons: Texts) -> tuple[Texts, Texts]:
-        """A verdict with foreign components taken into account, and none for a failed glass."""
-        failed = self.errors != ""
-        domain[(domain == INSIDE) & (self.mapped.foreign_fraction > _EDGE_FOREIGN)] = EDGE
-        domain[failed] = reasons[failed] = ""
-        return domain, reasons
-
-    @property
-    def messages(self) -> tuple[Texts, Texts, Texts]:
-        """Warnings, errors and notes on the whole glass."""
-        warnings, notes = (
-            np.where(self.errors == "", said, "") for said in (self.mapped.warnings, self.mapped.notes)
-        )
-        return warnings, self.errors, notes
-
-
-def _joined(parts: Sequence[Sequence[Any]]) -> list[Any]:
+def concatenated(parts: Sequence[Sequence[Any]]) -> list[Any]:
+    """Each chunk's arrays, joined to those of the others."""
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
+def myega_properties(curves: MYEGA) -> dict[str, Floats]:
+    return curve_properties(curves) | {"Tg_K": curves.Tg_K, "fragility": curves.fragility}
+
+
+def gradients_by_component(
+    compositions: Compositions,
+    oxides: tuple[str, ...],
+    rule: ForeignRule,
+    levels: Sequence[float],
+    by_oxide: Callable[[Floats, Sequence[float], Integers], Floats],
+) -> Floats:
+    """`Differentiable.isokom_gradients_K`, from those by a model's own oxides; NaN for a refused glass.
+
+    `by_oxide(fractions, levels, positions)` gives (glasses, levels, oxides at those positions).
+    """
+    mapped, counted_as = (
+        on_oxides(compositions, oxides, rule),
+        conversion(compositions.components, oxides, rule),
+    )
+    positions = np.flatnonzero(counted_as.any(axis=0))
+    gradients = np.full((len(compositions), len(levels), len(compositions.components)), np.nan)
+    usable, size = np.flatnonzero(mapped.errors == ""), CHUNK_GLASSES // (len(positions) + 1)
+    for first in range(0, len(usable), size):
+        rows = usable[first : first + size]
+        slopes_K = by_oxide(mapped.oxide_fractions[rows], levels, positions)
+        counted_mol = compositions.mole_fractions[rows] @ counted_as.sum(axis=1)
+        gradients[rows] = slopes_K @ counted_as[:, positions].T / counted_mol[:, None, None]
+    return gradients
+
+
 @dataclass(frozen=True, eq=False)
-class GeneralModel:
+class GeneralModel(RefitMixin):
+    """`scales` turns the estimator's further outputs into properties. The last three are the file's rules."""
+
     name: str
     estimator: Estimator
-    errors: ErrorModel
+    interval_model: IntervalModel
     scales: Mapping[str, PropertyScale]
-    experience: Experience
+    training_range: TrainingRange
+    foreign_rule: ForeignRule
+    domain_limits: DomainLimits
+    covariance_constants: Constants
 
     @property
     def basis(self) -> str:
@@ -142,88 +101,83 @@ class GeneralModel:
     def property_names(self) -> tuple[str, ...]:
         return tuple(self.scales)
 
-    def _chunks(self, compositions: Compositions, with_properties: bool = False) -> Iterator[_Chunk]:
-        for first in range(0, max(len(compositions), 1), _CHUNK_GLASSES):
-            mapped = on_oxides(compositions.take(slice(first, first + _CHUNK_GLASSES)), self.oxides)
-            estimate = self.estimator.estimate(mapped.oxide_fractions, with_properties)
-            errors = mapped.errors.copy()
-            unsolved = np.isnan(estimate.outputs[:, 0]) & (errors == "")
-            add_text(errors, unsolved, "the species could not be solved at any Tg")
-            estimate.outputs[errors != ""] = np.nan
-            judge = Judge(
-                self.estimator, self.experience.highest_fractions, mapped.oxide_fractions, estimate.around
-            )
-            yield _Chunk(mapped, estimate, judge, errors)
+    def _estimate(
+        self, compositions: Compositions, with_properties: bool = False
+    ) -> tuple[Estimate, DomainCheck, tuple[Texts, Texts, Texts]]:
+        """Also the warnings, errors and notes on each whole glass."""
+        mapped = on_oxides(compositions, self.oxides, self.foreign_rule)
+        estimate = self.estimator.estimate(mapped.oxide_fractions, with_properties)
+        errors = mapped.errors.copy()
+        add_text(errors, np.isnan(estimate.outputs[:, 0]) & (errors == ""), UNSOLVED)
+        failed = errors != ""
+        estimate.outputs[failed] = np.nan
+        check = DomainCheck(
+            self.estimator, self.training_range, self.domain_limits, mapped, estimate.neighbours, failed
+        )
+        warnings, notes = np.where(failed, "", mapped.warnings), np.where(failed, "", mapped.notes)
+        return estimate, check, (warnings, errors, notes)
 
     @takes_compositions
     def predict(self, compositions: Compositions) -> Prediction:
         parts = []
-        for chunk in self._chunks(compositions):
-            signs = chunk.estimate.signs
-            verdicts = chunk.judge.curve_verdicts(self.errors.half_width(signs, [HOT_LEVEL, TG_LEVEL]))
-            parts.append((chunk.estimate.outputs, signs, *chunk.settled(*verdicts), *chunk.messages))
-        parameters, signs, domain, reasons, warnings, errors, notes = _joined(parts)
-        if not self.experience.highest_fractions[[COLD, TG]].any():
-            add_text(
-                notes,
-                errors == "",
-                "Tg is a guess, whatever its interval: the model was fitted to melts alone",
-            )
+        for chunk in chunks(compositions):
+            estimate, check, messages = self._estimate(chunk)
+            covariates = estimate.error_covariates
+            verdicts = check.for_curve(self.interval_model.half_width(covariates, [HOT_LEVEL, TG_LEVEL]))
+            parts.append((estimate.outputs, covariates, *verdicts, *messages))
+        parameters, covariates, domain, reasons, warnings, errors, notes = concatenated(parts)
+        if not self.training_range.highest_fractions[[COLD, TG]].any():
+            add_text(notes, errors == "", _MELTS_ALONE)
         curves = curves_of(parameters)
         return Prediction(
             curves,
-            curve_properties(curves) | {"Tg_K": curves.Tg_K, "fragility": curves.fragility},
+            myega_properties(curves),
             domain,
             join_texts(reasons, warnings),
             errors,
-            self.experience.levels,
-            _Bands(curves, signs, self.errors),
+            self.training_range.levels,
+            CurveIntervals(
+                curves, covariates, self.interval_model, self.covariance_constants, hold_below=0.0
+            ),
             notes=notes,
         )
 
     def predict_properties(self, compositions: Compositions) -> PropertyPrediction:
         parts: dict[str, list[Any]] = {name: [] for name in self.scales}
-        messages = []
-        for chunk in self._chunks(compositions, with_properties=True):
-            ln_mass, signs = ln_mass_per_atom(self.oxides, chunk.mapped.oxide_fractions), chunk.estimate.signs
+        all_messages = []
+        for chunk in chunks(compositions):
+            estimate, check, messages = self._estimate(chunk, with_properties=True)
+            ln_mass = ln_mass_per_atom(self.oxides, check.glasses.oxide_fractions)
+            outputs, covariates = estimate.outputs[:, 3:], estimate.error_covariates[:, 2:]
             for index, (name, scale) in enumerate(self.scales.items()):
-                values = scale.with_interval(
-                    chunk.estimate.outputs[:, 3 + index], signs[:, 2 + index], ln_mass
-                )
-                parts[name].append((*values, *chunk.settled(*chunk.judge.verdicts(TG + 1 + index))))
-            messages.append(chunk.messages)
-        estimates = {name: PropertyEstimate(*_joined(part)) for name, part in parts.items()}
-        return PropertyPrediction(estimates, *_joined(messages))
+                values = scale.with_interval(outputs[:, index], covariates[:, index], ln_mass)
+                parts[name].append((*values, *check.for_property(TG + 1 + index)))
+            all_messages.append(messages)
+        estimates = {name: PropertyEstimate(*concatenated(part)) for name, part in parts.items()}
+        return PropertyPrediction(estimates, *concatenated(all_messages))
 
     def isokom_gradients_K(self, compositions: Compositions, levels: Sequence[float]) -> Floats:
-        """By a small step in each oxide; NaN for a glass that the model refuses."""
-        mapped = on_oxides(compositions, self.oxides)
-        counted_as = conversion(compositions.components, self.oxides)
-        used = np.flatnonzero(counted_as.any(axis=0))
-        steps = np.vstack([np.zeros(len(self.oxides)), _STEP_MOL * np.eye(len(self.oxides))[used]])
-        gradients = np.full((len(compositions), len(levels), len(compositions.components)), np.nan)
-        usable, size = np.flatnonzero(mapped.errors == ""), _CHUNK_GLASSES // len(steps)
-        for first in range(0, len(usable), size):
-            rows = usable[first : first + size]
-            moved = (mapped.oxide_fractions[rows, None] + steps).reshape(-1, len(self.oxides))
-            outputs = self.estimator.estimate(
-                moved / moved.sum(axis=1, keepdims=True), False, _STEP_TOLERANCE_K
-            ).outputs
-            kelvin = curves_of(outputs).temperature_K(levels).reshape(len(rows), len(steps), len(levels))
-            by_oxide = (kelvin[:, 1:] - kelvin[:, :1]).transpose(0, 2, 1) / _STEP_MOL
-            counted_mol = compositions.mole_fractions[rows] @ counted_as.sum(axis=1)
-            gradients[rows] = by_oxide @ counted_as[:, used].T / counted_mol[:, None, None]
-        return gradients
+        return gradients_by_component(compositions, self.oxides, self.foreign_rule, levels, self._by_oxide)
+
+    def _by_oxide(self, fractions: Floats, levels: Sequence[float], positions: Integers) -> Floats:
+        """By forward differences."""
+        size = len(self.oxides)
+        steps = np.vstack([np.zeros(size), _STEP_MOL * np.eye(size)[positions]])
+        stepped = (fractions[:, None] + steps).reshape(-1, size)
+        stepped /= stepped.sum(axis=1, keepdims=True)
+        curves = curves_of(self.estimator.estimate(stepped, tolerance_K=_STEP_TOLERANCE_K).outputs)
+        isokoms_K = curves.temperature_K(levels).reshape(len(fractions), len(steps), len(levels))
+        return (isokoms_K[:, 1:] - isokoms_K[:, :1]).transpose(0, 2, 1) / _STEP_MOL
 
     def fitted_on(self, compositions: Compositions) -> Flags:
-        """Which glasses equal one whose viscosity or Tg was fitted, to the nearest mol%."""
-        mapped = on_oxides(compositions, self.oxides)
-        return np.isin(fingerprints(mapped.oxide_fractions), self.experience.glasses) & (mapped.errors == "")
+        return self.training_range.includes(on_oxides(compositions, self.oxides, self.foreign_rule))
 
     def contributions(self, compositions: Compositions, levels: Sequence[float]) -> Contributions:
         descriptors = self.estimator.descriptors
-        estimate = self.estimator.estimate(on_oxides(compositions, self.oxides).oxide_fractions)
-        formed = estimate.positions[: -len(descriptors.mixtures) or None]
+        estimate = self.estimator.estimate(
+            on_oxides(compositions, self.oxides, self.foreign_rule).oxide_fractions
+        )
+        formed = estimate.positions[estimate.positions < len(descriptors.components)]
         return split_isokoms(
             tuple(descriptors.components[position] for position in formed),
             descriptors.mixtures,
@@ -234,32 +188,108 @@ class GeneralModel:
         )
 
     def to_document(self) -> dict[str, Any]:
-        estimator, errors, experience = self.estimator, self.errors, self.experience
-        descriptors = estimator.descriptors
+        estimator, descriptors, training = self.estimator, self.estimator.descriptors, self.training_range
         return {
             "kind": "general-2",
             "name": self.name,
+            "rules": {
+                "foreign": self.foreign_rule.to_document(),
+                "fade": asdict(estimator.fade),
+                "domain": asdict(self.domain_limits),
+                "covariance": self.covariance_constants,
+            },
             "oxides": list(descriptors.oxides),
             "cations": descriptors.cations.tolist(),
             "families": {name: list(members) for name, members in descriptors.families.items()},
             "mixtures": list(descriptors.mixtures),
             "reference_K": descriptors.reference_K,
             "knees": descriptors.knees.tolist(),
-            "levels": list(experience.levels),
-            "interval_profile": errors.profile.tolist(),
-            "interval_powers": errors.powers.tolist(),
-            "interval_multiples": dict(errors.multiples),
+            "levels": list(training.levels),
+            **self.interval_model.to_document(),
             "properties": {
                 name: vars(scale) | {"powers": scale.powers.tolist()} for name, scale in self.scales.items()
             },
-            "regression_kept": estimator.kept,
-            "network_say": estimator.say,
+            "regression_kept": estimator.regression_share,
+            "network_say": estimator.blend_weight,
             "database": descriptors.database and descriptors.database.to_document(),
             "unit_counts": packed(descriptors.unit_counts),
             "regression": packed(estimator.weights),
             "networks": [[packed(layer) for layer in network.layers] for network in estimator.networks],
             "centres": packed(estimator.centres),
             "tallies": packed(estimator.tallies),
-            "highest_fractions": packed(experience.highest_fractions),
-            "glass_checksums": packed(experience.glasses, "<u4"),
+            "highest_fractions": packed(training.highest_fractions),
+            "glass_checksums": packed(training.checksums, "<u4"),
         }
+
+
+def _read_descriptors(document: Mapping[str, Any], read: ArrayReader) -> Descriptors:
+    oxides, mixtures = read_names(document["oxides"], "oxides"), read_names(document["mixtures"], "mixtures")
+    families = document["families"]
+    families = {name: read_names(families[name], "a family") for name in read_names(families, "families")}
+    database = None if document["database"] is None else Database.from_document(document["database"])
+    if not oxides or not all(map(molar_mass_g_mol, oxides)) or (database and database.oxides != oxides):
+        raise ValueError("its oxides are not those of its species")
+    if not set(mixtures) <= set(families):
+        raise ValueError("its mixtures must be among its families")
+    return Descriptors(
+        oxides,
+        read("cations", len(oxides), low=0.1),
+        families,
+        mixtures,
+        database,
+        read("unit_counts", len(database.formulas if database else oxides), None, low=0.0),
+        float(read("reference_K", low=100.0, high=5000.0)),
+        read("knees", 3, low=1e-6, high=10.0),
+    )
+
+
+def _read_scale(name: str, content: Mapping[str, Any]) -> PropertyScale:
+    if name not in PROPERTIES:
+        raise ValueError(f"its property {name!r} is unknown")
+    read = ArrayReader({f"{key} of {name}": value for key, value in content.items()})
+    floor, centre, unit, ln_width = (
+        float(read(f"{key} of {name}", low=-100.0, high=100.0))
+        for key in ("floor", "centre", "unit", "ln_width")
+    )
+    powers = read(f"powers of {name}", len(ERROR_COVARIATES), low=0.0, high=5.0)
+    return PropertyScale(floor, bool(content["per_volume"]), centre, unit, ln_width, powers)
+
+
+def from_document(document: Mapping[str, Any]) -> GeneralModel:
+    if not isinstance(document["name"], str):
+        raise ValueError("it needs a name")
+    read, rules = ArrayReader(document), document["rules"]
+    descriptors = _read_descriptors(document, read)
+    scales = {name: _read_scale(name, content) for name, content in document["properties"].items()}
+    oxides, outputs = len(descriptors.oxides), 3 + len(scales)
+    inputs = 2 * (oxides + len(descriptors.families) + descriptors.unit_counts.shape[1])
+    centres = read("centres", None, oxides, low=0.0, high=1.0)
+    estimator = Estimator(
+        descriptors,
+        read("regression", len(descriptors.components) + len(descriptors.mixtures), outputs),
+        read_ensemble(document["networks"], inputs, outputs, read),
+        float(read("regression_kept", low=0.0, high=1.0)),
+        float(read("network_say", low=0.0, high=1.0)),
+        read_constants(Fade, rules["fade"], 0.0, 100.0),
+        centres,
+        read("tallies", len(centres), 2, outputs, low=0.0),
+    )
+    is_measured = estimator.tallies[:, 0].sum(axis=0) > 0.0
+    if not (is_measured[:3].any() and is_measured[3:].all()):
+        raise ValueError("its tallies lack the measurements that it was fitted to")
+    lowest, highest = np.sort(read("levels", 2)).tolist()
+    training = TrainingRange(
+        read("highest_fractions", outputs, oxides, low=0.0, high=1.0),
+        (lowest, highest),
+        read("glass_checksums", None, dtype="<u4").astype(np.int64),
+    )
+    return GeneralModel(
+        document["name"],
+        estimator,
+        IntervalModel.from_document(document, len(ERROR_COVARIATES)),
+        scales,
+        training,
+        ForeignRule.from_document(rules["foreign"]),
+        read_constants(DomainLimits, rules["domain"], 0.0, 100.0),
+        checked_constants(rules["covariance"]),
+    )

@@ -1,4 +1,8 @@
-"""What was measured near a glass, and how well it was predicted. Intervals and verdicts follow."""
+"""What was measured near a glass, and how well it was predicted. Intervals and verdicts follow from that.
+
+The training glasses are clustered, and each cluster's centre has tallies: for every kind of measurement, the
+weight of those made there and the weighted sum of their held-out errors. A kernel adds up the centres nearby.
+"""
 
 from dataclasses import dataclass
 
@@ -9,82 +13,88 @@ from thermo_glass.arrays import Floats, Integers
 HOT, COLD, TG = range(3)
 """The kinds of measurement: the hot and the cold part of a curve, and Tg. Each property is a further kind."""
 
-SIGNS = ("gap to its data", "gap to related data", "misfit nearby", "spread")
-REACH = 0.6
-# A centre weighs 1 - (distance / REACH)^2, squared this many times: nearly a Gaussian, but with an end.
+ERROR_COVARIATES = ("gap to its data", "gap to related data", "misfit nearby", "ensemble spread")
+KERNEL_RADIUS = 0.6
+# The kernel is 1 - (distance / radius)^2, squared this many times: nearly a Gaussian, but with an end.
 _SQUARINGS = 4
 # One pass takes this many of each: the work array then stays in the processor's cache.
 _BLOCK_GLASSES, _BLOCK_CENTRES = 128, 256
 
 
-def distance_of(mass: Floats) -> Floats:
-    """How far away a single measured glass would have to be to give this mass."""
-    return REACH * np.sqrt(1.0 - np.minimum(mass, 1.0) ** (0.5**_SQUARINGS))
-
-
 @dataclass(frozen=True, eq=False)
-class Surroundings:
-    """(glasses, kinds): sums of the weights of the measurements nearby, and of their weighted errors."""
+class Neighbourhood:
+    """(glasses, kinds): kernel sums of the weights of the measurements, and of their weighted errors."""
 
     weights: Floats
     errors: Floats
 
-    def mass(self, *kinds: int) -> Floats:
-        return self.weights[:, kinds].sum(axis=1)
+    def distance(self, *kinds: int) -> Floats:
+        """How far away one measurement would have to be to weigh as much as all those of these kinds."""
+        weight = np.minimum(self.weights[:, kinds].sum(axis=1), 1.0)
+        return KERNEL_RADIUS * np.sqrt(1.0 - weight ** (0.5**_SQUARINGS))
 
-    def signs(self, spread: Floats) -> Floats:
-        """(glasses, outputs, SIGNS): logarithms, higher for worse, for the two anchors and each property.
+    def error_covariates(self, spread: Floats) -> Floats:
+        """(glasses, outputs, ERROR_COVARIATES): logarithms, higher for worse.
 
-        `spread` is that of the networks, (glasses, outputs), in units of a typical error.
+        The outputs are the hot and the cold reference isokom, and then each property. `spread` is the
+        ensemble's standard deviation for each, in units of a typical error.
         """
-        own = np.delete(np.eye(self.weights.shape[1]), TG, axis=1)
-        # Tg tells of the cold anchor, though not of the curve's shape there.
-        akin = own.copy()
-        akin[TG, COLD] = 1.0
-        related = akin.copy()
+        # (kinds, outputs): which measurements bear on each output, ever more loosely.
+        direct = np.delete(np.eye(self.weights.shape[1]), TG, axis=1)
+        with_Tg = direct.copy()
+        with_Tg[TG, COLD] = 1.0
+        related = with_Tg.copy()
         related[: TG + 1, HOT] = 1.0
-        signs = (
-            *(np.log(np.log1p(30.0 / (self.weights @ kinds + 1e-30))) for kinds in (own, related)),
-            np.log((self.errors @ akin + 0.5) / (self.weights @ akin + 0.5) + 0.02),
+
+        def gap(kinds: Floats) -> Floats:
+            return np.log(np.log1p(30.0 / (self.weights @ kinds + 1e-30)))
+
+        # With few neighbours, the mean error is shrunk towards a typical one.
+        mean_error = (self.errors @ with_Tg + 0.5) / (self.weights @ with_Tg + 0.5)
+        covariates = (
+            gap(direct),
+            gap(related),
+            np.log(mean_error + 0.02),
             np.log(np.hypot(spread, 0.15) / 0.3),
         )
-        return np.stack(signs, axis=2)
+        return np.stack(covariates, axis=2)
 
 
-def surroundings(locations: Floats, centres: Floats, beyond: Floats, tallies: Floats) -> Surroundings:
-    """`tallies` is (centres, 2, kinds). `beyond` is each centre's squared size in coordinates left out."""
-    count, flat = len(locations), tallies.reshape(len(tallies), 2 * tallies.shape[2])
-    sizes = (centres * centres).sum(axis=1) + beyond
-    lifted_centres = np.vstack([2.0 * centres.T, -np.ones(len(centres)), REACH**2 - sizes]) / REACH**2
+def neighbourhood(locations: Floats, centres: Floats, off_plane: Floats, tallies: Floats) -> Neighbourhood:
+    """`tallies` is (centres, 2, kinds). `off_plane` is each centre's squared size in coordinates left out."""
+    count, flat_tallies = len(locations), tallies.reshape(len(tallies), 2 * tallies.shape[2])
+    # With two more coordinates on each side, one matrix product gives 1 - (distance / radius)^2.
+    sizes = (centres * centres).sum(axis=1) + off_plane
+    lifted_centres = np.vstack([2.0 * centres.T, -np.ones(len(centres)), KERNEL_RADIUS**2 - sizes])
+    lifted_centres /= KERNEL_RADIUS**2
     lifted = np.column_stack([locations, (locations * locations).sum(axis=1), np.ones(count)])
-    sums = np.zeros((count, flat.shape[1]))
+    sums = np.zeros((count, flat_tallies.shape[1]))
     for start in range(0, len(centres), _BLOCK_CENTRES):
         block = slice(start, start + _BLOCK_CENTRES)
-        these = np.ascontiguousarray(lifted_centres[:, block])
+        block_centres = np.ascontiguousarray(lifted_centres[:, block])
         for first in range(0, count, _BLOCK_GLASSES):
             rows = slice(first, first + _BLOCK_GLASSES)
-            weights = lifted[rows] @ these
-            np.maximum(weights, 0.0, out=weights)
+            kernel = lifted[rows] @ block_centres
+            np.maximum(kernel, 0.0, out=kernel)
             for _ in range(_SQUARINGS):
-                weights *= weights
-            sums[rows] += weights @ flat[block]
-    return Surroundings(*np.hsplit(sums, 2))
+                kernel *= kernel
+            sums[rows] += kernel @ flat_tallies[block]
+    return Neighbourhood(*np.hsplit(sums, 2))
 
 
-def within_reach_of(locations: Floats, centres: Floats, beyond: Floats) -> Integers:
+def within_radius(locations: Floats, centres: Floats, off_plane: Floats) -> Integers:
     """The centres that may count for some glass: all but those too far from the box that holds them."""
-    outside = centres - np.clip(
-        centres, locations.min(axis=0, initial=1.0), locations.max(axis=0, initial=0.0)
-    )
-    return np.flatnonzero((outside * outside).sum(axis=1) + beyond < REACH**2)
+    lowest, highest = locations.min(axis=0, initial=1.0), locations.max(axis=0, initial=0.0)
+    outside = centres - np.clip(centres, lowest, highest)
+    return np.flatnonzero((outside * outside).sum(axis=1) + off_plane < KERNEL_RADIUS**2)
 
 
 def nearest(locations: Floats, centres: Floats) -> tuple[Integers, Floats]:
     """The closest centre to each location, and the square of its distance."""
     sizes, doubled = (centres * centres).sum(axis=1), -2.0 * centres.T
     closest, squares = np.empty(len(locations), np.int64), (locations * locations).sum(axis=1)
-    for first in range(0, len(locations), 128):
-        rows = slice(first, first + 128)
+    for first in range(0, len(locations), _BLOCK_GLASSES):
+        rows = slice(first, first + _BLOCK_GLASSES)
         apart = locations[rows] @ doubled
         apart += sizes
         closest[rows] = apart.argmin(axis=1)

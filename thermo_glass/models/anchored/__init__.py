@@ -1,1 +1,0 @@
-"""Any model, corrected near glasses that the user has measured."""
