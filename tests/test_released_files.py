@@ -50,6 +50,20 @@ def property_effects(path):
     return ask(thermo_glass.effects, [0, 1, 3], add="Na2O,CaO", by=1.5, properties=names)(path)
 
 
+def verdicts(path):
+    """On ladders of additions to one glass, which cross every limit of the domain in small steps."""
+    table = glasses_in(path.parent)
+    start = table.loc["soda-lime" if path.parent == FORMAT_2 else "zirconia"]
+    additions = ("SO3", "H2O", "PbO", "Na2O", "CaO", "B2O3", "Al2O3", "P2O5 K2O", "B2O3 Li2O MgO")
+    rungs = [
+        start + mol_pct * table.columns.isin(oxides.split())
+        for oxides in additions
+        for mol_pct in np.geomspace(0.2, 60.0, 40)
+    ]
+    glasses = 100.0 * pd.DataFrame([rung / rung.sum() for rung in rungs]).reset_index(drop=True)
+    return thermo_glass.predict(glasses, "mol", model=load(path), isokoms=3)[["status", "domain"]]
+
+
 QUESTIONS = {
     "predict": ask(thermo_glass.predict, isokoms=[1, 3, 6.6, 12], at="1400K"),
     "changes": ask(
@@ -58,6 +72,7 @@ QUESTIONS = {
     "effects": ask(thermo_glass.effects, [1, 3, 7], add="B2O3,ZrO2,Na2O", replace="SiO2", isokoms=[3, 12]),
     "explain": ask(thermo_glass.explain, [3, 7, 9], isokoms=[3, 12]),
     "gradients": gradients,
+    "verdicts": verdicts,
     "properties": properties,
     "property-effects": property_effects,
     "species": lambda path: thermo_glass.species(melts(path), "mol", database=path, temperature="800K"),
