@@ -3,7 +3,10 @@
 The unknowns are the log activities of the oxides and the log of the total amount. Mass action holds by
 construction: n_i = exp(ln_total + a_i . ln_activity - g_i), with g = G / RT. The functions are plain loops
 so that the same source runs interpreted for a few glasses and compiled by numba for many (see `newton`).
-A species' stoichiometry is sparse: `count[i]` pairs of `oxide[i, k]` and `moles[i, k]`.
+
+`b` is the composition, of `size` oxides. A species' stoichiometry is sparse: `count[i]` pairs of
+`oxide[i, k]` and `moles[i, k]`. `ln_cap[i]` is the log of the most of it that the glass could form, a limit
+set by its pair number `scarcest[i]`.
 """
 
 import math
@@ -16,9 +19,17 @@ TOLERANCE = 1e-12
 MAX_ITERATIONS = 300
 # Keeps the Hessian definite when a single compound holds all of two oxides.
 RIDGE = 1e-14
+# The simplex start ignores a species that would gain less than this, in RT per mol of oxides.
+MIN_SIMPLEX_GAIN = 0.5
+# The first iterations match logarithms while the relative error is above this.
+LOG_STEP_ERROR = 0.3
+LOG_STEP_ITERATIONS = 6
+# The rise of a log amount that any step may make; the smaller one holds once convergence proves slow.
+FREE_RISE, CAUTIOUS_RISE = 1.5, 0.5
+CAUTIOUS_FROM_ITERATION = 40
 
 
-def _start(
+def _simplex_start(
     size: int, species: int, b: Floats, g: Floats, ln_cap: Floats,
     count: Integers, oxide: Integers, moles: Floats, ln_activity: Floats, inverse: Floats, work: Floats,
 ) -> float:  # fmt: skip
@@ -29,7 +40,7 @@ def _start(
         inverse[j, j] = 1.0
         amount[j], basis_g[j], basis_ln_cap[j], ln_activity[j] = b[j], g[j], ln_cap[j], g[j]
     for _ in range(8 * size):
-        entering, best, gain = -1, -0.5, 0.0
+        entering, best, gain = -1, -MIN_SIMPLEX_GAIN, 0.0
         for i in range(species):
             cost, oxides = g[i], 0.0
             for k in range(count[i]):
@@ -137,7 +148,7 @@ def _iterate(
             response[j] = held[j]
             step[j] = b[j] - held[j]
             # Matching logarithms is faster from afar, but only the plain step is sure to go downhill.
-            if error > 0.3 and iteration < 6:
+            if error > LOG_STEP_ERROR and iteration < LOG_STEP_ITERATIONS:
                 step[j] = held[j] * math.log(b[j] / (held[j] + 1e-300))
         _solve_twice(size, hessian, step, response)
         numerator, denominator = total * surplus, 1e-300
@@ -149,11 +160,12 @@ def _iterate(
             step[j] -= total_step * response[j]
         # A ratio test, as in the simplex method: stop where the first species outgrows its oxides.
         length = 1.0
+        free_rise = FREE_RISE if iteration < CAUTIOUS_FROM_ITERATION else CAUTIOUS_RISE
         for i in range(species):
             rise = total_step
             for k in range(count[i]):
                 rise += moles[i, k] * step[oxide[i, k]]
-            room = max(ln_cap[i] - ln_n[i] - 1.0, 1.5 if iteration < 40 else 0.5)
+            room = max(ln_cap[i] - ln_n[i] - 1.0, free_rise)
             if length * rise > room:
                 length = room / rise
         ln_total += length * total_step
@@ -175,12 +187,8 @@ def solve_glasses(
     count, oxide, moles = np.empty_like(all_count), np.empty_like(all_oxide), np.empty_like(all_moles)
     scarcest, ln_moles = np.empty_like(all_count), np.log(all_moles + 1e-300)
     b, ln_b, ln_activity = np.empty(oxides), np.empty(oxides), np.empty(oxides)
-    g, ln_cap, ln_n, n = (
-        np.empty(all_species),
-        np.empty(all_species),
-        np.empty(all_species),
-        np.empty(all_species),
-    )
+    g, ln_cap = np.empty(all_species), np.empty(all_species)
+    ln_n, n = np.empty(all_species), np.empty(all_species)
     matrix, work = np.empty((oxides, oxides)), np.empty((4, oxides))
     for glass in range(len(fractions)):
         # Work only on the oxides present and the species they can form.
@@ -207,10 +215,13 @@ def solve_glasses(
             if possible:
                 source[species], count[species], g[species] = i, all_count[i], reduced_gibbs[glass, i]
                 species += 1
+        # A warm start that fails is followed by a cold one.
         for _ in range(2):
             cold = not math.isfinite(ln_total)
             if cold:
-                ln_total = _start(size, species, b, g, ln_cap, count, oxide, moles, ln_activity, matrix, work)
+                ln_total = _simplex_start(
+                    size, species, b, g, ln_cap, count, oxide, moles, ln_activity, matrix, work
+                )
             iterations[glass] = _iterate(
                 size, species, b, g, ln_cap, scarcest, count, oxide, moles, ln_activity, ln_total,
                 ln_n, n, matrix, work,
@@ -224,4 +235,4 @@ def solve_glasses(
             amounts[glass, source[i]] = n[i]
 
 
-PARTS = (_start, _solve_twice, _iterate)
+PARTS = (_simplex_start, _solve_twice, _iterate)

@@ -7,9 +7,13 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thermo_glass.arrays import Floats, Integers
 from thermo_glass.equilibrium import kernel
+
+Guess = tuple[Floats, Floats]
+"""Log activities and total amounts to start from. A glass with NaN in them starts cold."""
 
 # Glasses times species that the interpreter solves in about the time numba takes to load.
 _INTERPRETED_WORK = 15_000
@@ -85,25 +89,24 @@ def compile_solver() -> None:
     solve_dual(np.ones((1, 1)), np.ones((1, 1)), np.zeros((1, 1)))
 
 
-def solve_dual(
-    stoichiometry: Floats,
-    fractions: Floats,
-    reduced_gibbs: Floats,
-    start: tuple[Floats, Floats] | None = None,
-) -> tuple[Floats, Floats, Integers]:
-    """Amounts, log activities and iteration counts (-1: gave up), all unchecked.
+def _sparse(stoichiometry: Floats) -> tuple[NDArray[np.uint32], NDArray[np.uint32], Floats]:
+    """The kernel's `count`, `oxide` and `moles`."""
+    count = np.count_nonzero(stoichiometry, axis=1)
+    held_first = np.argsort(stoichiometry == 0.0, axis=1, kind="stable")
+    oxide = np.ascontiguousarray(held_first[:, : count.max()])
+    moles = np.take_along_axis(stoichiometry, oxide, axis=1)
+    # Unsigned indices spare numba a test for negative ones in the innermost loops.
+    return count.astype(np.uint32), oxide.astype(np.uint32), moles
 
-    `start` holds log activities and total amounts; a glass with NaN in them starts cold.
-    """
+
+def solve_dual(
+    stoichiometry: Floats, fractions: Floats, reduced_gibbs: Floats, start: Guess | None = None
+) -> tuple[Floats, Floats, Integers]:
+    """Amounts, log activities and iteration counts (-1: gave up), all unchecked."""
     global _work_done
     _work_done += reduced_gibbs.size
     run = _compiled_kernel() if _work_done > _INTERPRETED_WORK else kernel.solve_glasses
 
-    count = np.count_nonzero(stoichiometry, axis=1)
-    oxide = np.ascontiguousarray(np.argsort(stoichiometry == 0.0, axis=1, kind="stable")[:, : count.max()])
-    moles = np.take_along_axis(stoichiometry, oxide, axis=1)
-    # Unsigned indices spare numba a test for negative ones in the innermost loops.
-    count, oxide = count.astype(np.uint32), oxide.astype(np.uint32)
     amounts, iterations = np.zeros(reduced_gibbs.shape), np.zeros(len(fractions), dtype=np.int64)
     if start is None:
         ln_activities, ln_totals = np.zeros(fractions.shape), np.full(len(fractions), np.nan)
@@ -112,5 +115,5 @@ def solve_dual(
     # Fresh C-ordered copies keep numba to one compiled signature.
     inputs = np.array(fractions, order="C"), np.array(reduced_gibbs, order="C")
     with np.errstate(all="ignore"):
-        run(*inputs, count, oxide, moles, ln_activities, ln_totals, amounts, iterations)
+        run(*inputs, *_sparse(stoichiometry), ln_activities, ln_totals, amounts, iterations)
     return amounts, ln_activities, iterations
