@@ -1,4 +1,4 @@
-"""Measured viscosities of a set of glasses."""
+"""Measured viscosities and properties of a set of glasses, and the names of measured structure."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +8,11 @@ from numpy.typing import ArrayLike
 
 from thermo_glass.arrays import Flags, Floats, Integers
 from thermo_glass.composition import Compositions
+
+LOG_ACTIVITY = "log10_activity_"
+"""With an oxide after it, the name of that oxide's measured activity."""
+LOG_K3 = "log10_K3"
+"""Of Q2 Q4 / Q3^2, which Raman spectra follow with temperature."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,7 @@ from thermo_glass.api.structure import structure
 from thermo_glass.composition import Compositions
 from thermo_glass.equilibrium import compile_solver, solve
 from thermo_glass.errors import InputError
-from thermo_glass.fitting.gibbs_energies import LABORATORY_VARIANCE
-from thermo_glass.fitting.observations import Observations, Readings, predicted
+from thermo_glass.fitting.gibbs_energies import LABORATORY_VARIANCE, CalibrationData, ForwardModel, predicted
 from thermo_glass.network import QN
 
 OXIDES = ("SiO2", "B2O3", "Na2O", "K2O")
@@ -65,11 +64,14 @@ def test_slopes_agree_with_differences_for_every_kind_of_quantity():
     quantities = ("Q3", "N4", "P_Q1", "Al4", "log10_K3", "log10_activity_Na2O")
     melts = np.array([[0.5, 0.1, 0.05, 0.05, 0.3], [0.3, 0.2, 0.15, 0.15, 0.2]])
     references = np.array([[0.0] * 5, [0.6, 0.0, 0.0, 0.0, 0.4]])
-    given = Observations(melts, np.full(2, 1400.0), quantities, np.zeros((2, 6)), np.arange(2), references)
-    readings, change = Readings(database, given), np.random.default_rng(0).normal(size=len(database.formulas))
+    given = CalibrationData(melts, np.full(2, 1400.0), quantities, np.zeros((2, 6)), np.arange(2), references)
+    forward, change = (
+        ForwardModel(database, given),
+        np.random.default_rng(0).normal(size=len(database.formulas)),
+    )
     change[:5] = 0.0
-    up, down, _ = (readings.values(database.with_corrections(sign * change)) for sign in (1, -1, 0))
-    np.testing.assert_allclose(readings.slopes() @ change, (up - down) / 2, rtol=1e-4, atol=1e-11)
+    up, down, _ = (forward.values(database.with_corrections(sign * change)) for sign in (1, -1, 0))
+    np.testing.assert_allclose(forward.jacobian() @ change, (up - down) / 2, rtol=1e-4, atol=1e-11)
     soda = solve(database, [melts[1], references[1]], 1400.0).activities[:, -1]
     assert predicted(database, given)[1, -1] == pytest.approx(np.log10(soda[0] / soda[1]))
 
@@ -81,7 +83,7 @@ def test_phosphorus_and_aluminium_are_read_under_their_usual_names():
     assert found["measured"].tolist() == pytest.approx([0.25, 0.75, 0.8, 0.2, 0.35])
 
 
-def test_a_held_out_glass_has_no_say_in_its_own_answer(measured):
+def test_a_held_out_glass_has_no_part_in_its_own_answer(measured):
     spoilt = measured.copy()
     spoilt.loc[7, "N4"] = 0.05
     clean, dirty = (fit(rows, folds=3).tables["residuals"] for rows in (measured, spoilt))

@@ -10,9 +10,15 @@ import pytest
 from thermo_glass.api.effects import effects
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.fitting.hrma.forms import FORMS, influence, mean_ranks
-from thermo_glass.fitting.hrma.least_squares import fit_terms, prepare
-from thermo_glass.fitting.hrma.report import deviation_width, fit_hrma
+from thermo_glass.fitting.hrma import (
+    FORMS,
+    deviation_width,
+    fit_hrma,
+    fit_terms,
+    influence,
+    mean_ranks,
+    prepare,
+)
 from thermo_glass.fitting.refit import refitter
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.files import model_text

@@ -6,13 +6,13 @@ from scipy.optimize import curve_fit
 from thermo_glass.composition import Compositions
 from thermo_glass.curves import VFT, fit_vft
 from thermo_glass.errors import InputError
-from thermo_glass.fitting.isokoms import choose_isokoms
-from thermo_glass.fitting.regression import (
+from thermo_glass.fitting.least_squares import (
     backward_elimination,
     collinearities,
     least_squares,
     leave_one_out_with_elimination,
 )
+from thermo_glass.fitting.stepwise import choose_isokoms
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.isokom_regression import PAPER_LEVELS
 
@@ -65,7 +65,7 @@ def test_collinear_terms_are_named_and_left_out():
     design, response = noisy_problem(0)
     design[:, 4] = 2.0 * design[:, 1] - design[:, 3]
     design[:, 5] = design[:, 2] + 1e-4 * np.cos(np.arange(30))
-    assert list(map(str, collinearities(design, TERMS))) == [
+    assert collinearities(design, TERMS) == [
         "d is collinear with a, c and was left out",
         "e is nearly collinear with b: their coefficients trade off",
     ]

@@ -6,8 +6,7 @@ from functools import partial
 
 from thermo_glass.fitting.anchoring import anchor
 from thermo_glass.fitting.general import train
-from thermo_glass.fitting.hrma.least_squares import fit_terms, prepare
-from thermo_glass.fitting.hrma.report import from_fit
+from thermo_glass.fitting.hrma import fit_terms, prepare
 from thermo_glass.fitting.stepwise import covering_database, fit_isokom_regression
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.anchored.model import AnchoredModel
@@ -20,7 +19,8 @@ from thermo_glass.models.protocol import Model, Refittable
 
 def _arrhenius(model: Arrhenius, measurements: Measurements) -> Model:
     """The same terms, as far as the glasses have them."""
-    return from_fit(model.name, fit_terms(prepare(measurements)[0], list(model.B_K)))
+    data, _ = prepare(measurements)
+    return fit_terms(data, list(model.B_K)).model(model.name)
 
 
 def _isokom_regression(model: IsokomRegression, measurements: Measurements) -> Model:
