@@ -13,11 +13,14 @@ GLASSES = [
     {"SiO2": 55, "B2O3": 20, "Al2O3": 5, "Na2O": 15, "CaO": 5, "ZrO2": 1e-7},
     {"SiO2": 1},
 ]
+# Those of the glasses, and some that all of them lack.
+OXIDES = {oxide for glass in GLASSES for oxide in glass} | {"MgO", "P2O5", "PbO"}
 
 
 @pytest.fixture(scope="module", params=["chromcikova2013", "general"])
 def state(request):
     database = load_database(request.param)
+    database = database.restricted_to([oxide for oxide in database.oxides if oxide in OXIDES])
     amounts = np.array([[glass.get(oxide, 0.0) for oxide in database.oxides] for glass in GLASSES])
     return solve(database, amounts / amounts.sum(axis=1, keepdims=True), [800.0, 750.0, 1200.0, 1400.0])
 
