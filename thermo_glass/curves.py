@@ -25,14 +25,22 @@ FROZEN_WIDTH = 1.5
 
 # How far below the lowest level A may lie. The limits only bind on data that no VFT curve resembles.
 GAP_LIMITS = (0.2, 50.0)
+# The VFT fit starts from this A, and changes ln(gap) by at most this much in a step.
+_FIRST_A_LOG10_PA_S = -3.0
+_MAX_LN_GAP_STEP = 0.7
 
 
 class Curves(Protocol):
-    def log10_viscosity_Pa_s(self, temperature_K: ArrayLike) -> Floats: ...
+    """One viscosity curve for each glass."""
 
-    def temperature_K(self, log10_viscosity_Pa_s: ArrayLike) -> Floats: ...
+    def log10_viscosity_Pa_s(self, temperature_K: ArrayLike) -> Floats:
+        """The viscosity at each temperature."""
 
-    def take(self, rows: Integers) -> "Curves": ...
+    def temperature_K(self, log10_viscosity_Pa_s: ArrayLike) -> Floats:
+        """The isokom: the temperature at each viscosity."""
+
+    def take(self, rows: Integers) -> "Curves":
+        """The curves of the glasses at these positions."""
 
 
 def as_grid(values: ArrayLike) -> Floats:
@@ -46,7 +54,7 @@ def _positive(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class VFT:
-    """log10(viscosity / Pa s) = A + B / (T - T0). With T0 = 0 it is the Arrhenius law."""
+    """Vogel-Fulcher-Tammann: log10(viscosity / Pa s) = A + B / (T - T0). T0 = 0 gives the Arrhenius law."""
 
     A_log10_Pa_s: Floats
     B_K: Floats
@@ -91,7 +99,7 @@ def frozen(equilibrium_levels: Floats) -> Floats:
     return np.minimum(equilibrium_levels, FROZEN_LEVEL) + FROZEN_WIDTH * np.log1p(excess / FROZEN_WIDTH)
 
 
-def _thawed(levels: Floats) -> Floats:
+def _inverse_of_frozen(levels: Floats) -> Floats:
     excess = np.maximum(levels - FROZEN_LEVEL, 0.0)
     return np.minimum(levels, FROZEN_LEVEL) + FROZEN_WIDTH * np.expm1(excess / FROZEN_WIDTH)
 
@@ -109,24 +117,27 @@ class MYEGA:
     fragility: Floats
 
     def _shape(self) -> tuple[Floats, Floats]:
+        """12 - A, and the factor m / (12 - A) - 1, which is zero for an Arrhenius melt."""
         span = TG_LEVEL - self.A_log10_Pa_s[:, None]
         return span, self.fragility[:, None] / span - 1.0
 
     def log10_viscosity_Pa_s(self, temperature_K: ArrayLike) -> Floats:
-        span, bend = self._shape()
+        span, curvature = self._shape()
         u = self.Tg_K[:, None] / _positive(as_grid(temperature_K))
         # The cap only keeps the value finite a few kelvin above absolute zero.
-        return frozen(self.A_log10_Pa_s[:, None] + span * u * np.exp(np.minimum(bend * (u - 1.0), 600.0)))
+        exponent = np.minimum(curvature * (u - 1.0), 600.0)
+        return frozen(self.A_log10_Pa_s[:, None] + span * u * np.exp(exponent))
 
     def temperature_K(self, log10_viscosity_Pa_s: ArrayLike) -> Floats:
-        span, bend = self._shape()
-        levels = _thawed(as_grid(log10_viscosity_Pa_s))
+        span, curvature = self._shape()
+        levels = _inverse_of_frozen(as_grid(log10_viscosity_Pa_s))
         target = np.log(_positive(levels - self.A_log10_Pa_s[:, None]) / span)
-        # ln u + bend (u - 1) is convex and rising in ln u, so Newton from above the root cannot overshoot.
-        ln_u = np.minimum(target / (1.0 + bend), np.log1p(np.abs(target) / np.maximum(bend, 1e-12)))
+        # ln u + curvature (u - 1) is convex and rising in ln u, so Newton from above cannot overshoot.
+        tangent_root = target / (1.0 + curvature)
+        ln_u = np.minimum(tangent_root, np.log1p(np.abs(target) / np.maximum(curvature, 1e-12)))
         for _ in range(60):
             u = np.exp(ln_u)
-            step = (ln_u + bend * (u - 1.0) - target) / (1.0 + bend * u)
+            step = (ln_u + curvature * (u - 1.0) - target) / (1.0 + curvature * u)
             ln_u = ln_u - step
             if not (np.abs(step) > 1e-13).any():
                 break
@@ -184,24 +195,29 @@ def fit_vft(levels: ArrayLike, temperature_K: ArrayLike) -> VFT:
             b = _slope(_centred(1.0 / measured_K), _centred(y))
             a, t0 = (y - b / measured_K).mean(axis=1), np.zeros(len(y))
         else:
-            a, b, t0 = _gauss_newton(y, measured_K)
+            a, b, t0 = _variable_projection(y, measured_K)
     falling = np.isfinite(b[:, 0]) & (b[:, 0] > 0.0)
     return VFT(*(np.where(falling, values, np.nan) for values in (a, b[:, 0], t0)))
 
 
-def _gauss_newton(y: Floats, measured_K: Floats) -> tuple[Floats, Floats, Floats]:
-    """B and T0 are linear once A is known, so only ln(lowest level - A) is iterated."""
+def _variable_projection(y: Floats, measured_K: Floats) -> tuple[Floats, Floats, Floats]:
+    """A, B and T0 of T = T0 + B / (y - A).
+
+    B and T0 are linear once A is known, so Gauss-Newton steps are taken in ln(gap) alone, where the gap is
+    the lowest level less A.
+    """
     lowest = y.min(axis=1, keepdims=True)
     above, centred_K = y - lowest, _centred(measured_K)
-    ln_gap = np.log(np.clip(lowest + 3.0, *GAP_LIMITS))
+    ln_gap = np.log(np.clip(lowest - _FIRST_A_LOG10_PA_S, *GAP_LIMITS))
     rows = np.arange(len(y))
     for _ in range(100):
         gap = np.exp(ln_gap[rows])
         inverse = 1.0 / (above[rows] + gap)
-        shape = _centred(inverse)
-        change = -_slope(shape, centred_K[rows]) * gap * _centred(inverse**2)
-        change -= _slope(shape, change) * shape
-        step = np.clip(np.nan_to_num(_slope(change, centred_K[rows])), -0.7, 0.7)
+        regressor = _centred(inverse)
+        b = _slope(regressor, centred_K[rows])
+        jacobian = -b * gap * _centred(inverse**2)
+        jacobian -= _slope(regressor, jacobian) * regressor  # What a change of B could not do as well.
+        step = np.nan_to_num(_slope(jacobian, centred_K[rows])).clip(-_MAX_LN_GAP_STEP, _MAX_LN_GAP_STEP)
         moved = np.clip(ln_gap[rows] + step, *np.log(GAP_LIMITS))
         moving = np.abs(moved - ln_gap[rows])[:, 0] > 1e-11
         ln_gap[rows] = moved

@@ -19,9 +19,16 @@ LOG_K3 = "log10_K3"
 class Measurements:
     """Points of viscosity against temperature; an isokom is such a point.
 
-    `names` and `compositions` run over glasses, and the other fields over points. `glass_index` gives each
-    point's glass, and every glass has at least one point. A Tg from calorimetry or dilatometry is a point
-    at 10^12 Pa s that is marked in `is_Tg`; None marks none.
+    Attributes
+    ----------
+    names : tuple of str
+    compositions : Compositions
+        These two run over the glasses, each of which has at least one point.
+    glass_index : ndarray of int, shape (points,)
+        The glass of each point.
+    temperature_K, log10_viscosity_Pa_s : ndarray of shape (points,)
+    is_Tg : ndarray of bool, shape (points,), optional
+        Marks each Tg from calorimetry or dilatometry, which is given as a point at 10^12 Pa s.
     """
 
     names: tuple[str, ...]
@@ -33,10 +40,12 @@ class Measurements:
 
     @property
     def Tg_points(self) -> Flags:
+        """`is_Tg`, or all false where that is None."""
         return np.zeros(len(self.glass_index), dtype=bool) if self.is_Tg is None else self.is_Tg
 
     @classmethod
     def stack(cls, sets: Sequence["Measurements"]) -> "Measurements":
+        """The glasses of several sets, one after another."""
         offsets = np.cumsum([0] + [len(part) for part in sets])
         return cls(
             tuple(name for part in sets for name in part.names),
@@ -71,6 +80,7 @@ class Measurements:
         )
 
     def mean_by_glass(self, point_values: ArrayLike) -> Floats:
+        """For each glass, the mean of a value that is given for each point."""
         weights = np.asarray(point_values, dtype=float)
         return np.bincount(self.glass_index, weights, len(self)) / self.points_per_glass
 

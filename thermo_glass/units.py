@@ -57,21 +57,22 @@ def as_kelvin(temperature: float | str, unit: str = "K") -> Kelvin:
 
 
 def _sweep_K(text: str) -> list[Kelvin]:
-    parts = text.split(":")
     try:
-        (step_K,) = (float(part.strip().rstrip("CKck")) for part in parts[2:])
+        first, last, step = text.split(":")
+        step_K = float(step.strip().rstrip("CKck"))
     except ValueError:
         step_K = math.nan
     if not 0.0 < step_K < math.inf:
         raise InputError(f"cannot read the sweep {text!r}: give first:last:step, as in 500C:1500C:100")
-    if parts[0].strip()[-1:].isdigit() and parts[1].strip()[-1:].isalpha():
-        parts[0] += parts[1].strip()[-1]
-    first_K, last_K = map(parse_temperature_K, parts[:2])
+    unit_of_last = last.strip()[-1:]
+    if first.strip()[-1:].isdigit() and unit_of_last.isalpha():
+        first += unit_of_last
+    first_K, last_K = parse_temperature_K(first), parse_temperature_K(last)
     steps = abs(last_K - first_K) / step_K
     if steps >= MAX_TEMPERATURES:
         raise InputError(f"the sweep {text!r} has more than {MAX_TEMPERATURES:,} temperatures")
     step_K = math.copysign(step_K, last_K - first_K)
-    return [Kelvin(round(first_K + step * step_K, 9)) for step in range(int(steps + 1e-9) + 1)]
+    return [Kelvin(round(first_K + count * step_K, 9)) for count in range(int(steps + 1e-9) + 1)]
 
 
 def temperatures_K(temperature: float | str, unit: str = "K") -> list[Kelvin]:

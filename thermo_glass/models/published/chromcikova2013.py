@@ -80,6 +80,7 @@ def paper_table() -> pd.DataFrame:
 
 @cache
 def paper_measurements() -> Measurements:
+    """The six isokoms of each glass in `paper_table`."""
     table = paper_table()
     return Measurements(
         tuple(table.index),
@@ -97,7 +98,8 @@ def load(name: str) -> IsokomRegression:
         speciation = Speciation(load_database(NAME), OXIDE_EQUATIONS["Tg_K"], SPECIES_EQUATIONS["Tg_K"])
     properties = {"Tg_K": equations["Tg_K"]}
     for energy in ("E_low", "E_high"):
-        properties[f"{energy}_J_mol"] = {term: 1e3 * a for term, a in equations[f"{energy}_kJ_mol"].items()}
+        in_kJ_mol = equations[f"{energy}_kJ_mol"]
+        properties[f"{energy}_J_mol"] = {term: 1e3 * coefficient for term, coefficient in in_kJ_mol.items()}
     return IsokomRegression(
         name,
         FittedRegion(OXIDES, paper_measurements().compositions.mole_fractions),

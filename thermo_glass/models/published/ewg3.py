@@ -40,5 +40,4 @@ class EWG3:
         return self.scope.linear_isokom(components, self._T0_K, lambda name: self._B_K[name] / span)
 
 
-def load(name: str) -> EWG3:
-    return EWG3(name)
+load = EWG3

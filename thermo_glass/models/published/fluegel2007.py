@@ -78,7 +78,8 @@ class Fluegel2007:
         reading = self.scope.read(compositions)
         mol_pct = reading.amounts(self.scope.components, 100.0)
         isokoms_K = np.array([evaluate(terms, mol_pct) for terms in self._isokoms_C]) + ZERO_CELSIUS_K
-        reading.refuse((np.diff(isokoms_K, axis=0) >= 0.0).any(axis=0) | (isokoms_K[-1] <= 0.0))
+        out_of_order = (np.diff(isokoms_K, axis=0) >= 0.0).any(axis=0)
+        reading.refuse(out_of_order | (isokoms_K[-1] <= 0.0))
         isokoms_K = reading.blanked(isokoms_K).T
         curves = ThreeIsokoms(VFT.through(LEVELS, isokoms_K), isokoms_K)
         has_zirconia = mol_pct["ZrO2"] > 0.0
@@ -87,5 +88,4 @@ class Fluegel2007:
         return reading.prediction(curves, curve_properties(curves), VALID_LEVELS)
 
 
-def load(name: str) -> Fluegel2007:
-    return Fluegel2007(name)
+load = Fluegel2007

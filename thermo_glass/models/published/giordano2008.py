@@ -26,7 +26,8 @@ def _analysed_water(compositions: Compositions) -> Floats:
     water, total_pct = compositions.columns([WATER], "wt")[:, 0], compositions.total_pct
     if total_pct is None or compositions.basis != "wt":
         return water
-    return np.where(np.abs(total_pct - 100.0) <= MAX_TOTAL_ERROR_PCT, water * total_pct / 100.0, water)
+    is_analysis = np.abs(total_pct - 100.0) <= MAX_TOTAL_ERROR_PCT
+    return np.where(is_analysis, water * total_pct / 100.0, water)
 
 
 def _mol_pct(dry: Mapping[str, Floats], water_mass_fraction: Floats) -> dict[str, Floats]:
@@ -40,6 +41,7 @@ def _mol_pct(dry: Mapping[str, Floats], water_mass_fraction: Floats) -> dict[str
 
 
 def _terms(x: Mapping[str, Floats]) -> dict[str, Floats]:
+    """What each coefficient of B and of C multiplies, from mol%."""
     tetravalent = x["SiO2"] + x["TiO2"]
     ferromagnesian = x["FeO"] + x["MnO"] + x["MgO"]
     alkalis = x["Na2O"] + x["K2O"]
@@ -84,5 +86,4 @@ class Giordano2008:
         return reading.prediction(curves, curve_properties(curves), VALID_LEVELS)
 
 
-def load(name: str) -> Giordano2008:
-    return Giordano2008(name)
+load = Giordano2008

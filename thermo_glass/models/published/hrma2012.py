@@ -13,6 +13,8 @@ _CAVEATS = {"G": _REPEATS_F.format(letter="G", ratio=1.7), "H": _REPEATS_F.forma
 def load(name: str) -> Arrhenius:
     tables, letter = read_tables("hrma2012"), name[-1]
     model = tables["models"][letter]
-    bounds = {key: pair for part in model["limits"] for key, pair in tables["limits_wt_pct"][part].items()}
+    limits_wt_pct: dict[str, list[float]] = {}
+    for part in model["limits"]:
+        limits_wt_pct |= tables["limits_wt_pct"][part]
     B_K = {term: 1e4 * value for term, value in model["B_1e4_K"].items()}
-    return Arrhenius(name, model["A_ln_Pa_s"], B_K, bounds, caveat=_CAVEATS.get(letter, ""))
+    return Arrhenius(name, model["A_ln_Pa_s"], B_K, limits_wt_pct, caveat=_CAVEATS.get(letter, ""))

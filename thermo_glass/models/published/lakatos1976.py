@@ -37,5 +37,4 @@ class Lakatos1976:
         return reading.prediction(curves, curve_properties(curves), VALID_LEVELS)
 
 
-def load(name: str) -> Lakatos1976:
-    return Lakatos1976(name)
+load = Lakatos1976

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from thermo_glass.arrays import Floats, Integers
 from thermo_glass.composition import Compositions, molar_mass_g_mol, takes_compositions
-from thermo_glass.curves import VFT, curve_properties
+from thermo_glass.curves import VFT, as_grid, curve_properties
 from thermo_glass.models.polynomial import evaluate
 from thermo_glass.models.protocol import Prediction
 from thermo_glass.models.published import read_tables
-from thermo_glass.models.scope import Scope, is_physical, with_ignored_limit
+from thermo_glass.models.scope import Scope, with_ignored_limit
 from thermo_glass.units import LOG10_POISE_PER_PA_S, ZERO_CELSIUS_K
 
 COMPONENTS = ("SiO2", "Na2O", "K2O", "CaO", "MgO", "Al2O3", "BaO", "Li2O", "B2O3", "F2")
@@ -22,7 +22,7 @@ FULCHER_TEMPERATURES_C = (700, 900, 1300)
 VALID_LEVELS = (1.0, 11.0)
 
 
-def _through_knots(values: Floats, knots: Floats, images: Floats) -> Floats:
+def _interpolated(values: Floats, knots: Floats, images: Floats) -> Floats:
     """Map `values` piecewise linearly from falling `knots` (glasses, k) to `images`; beyond them, shift."""
     offsets = images - knots
     mapped = values + offsets[:, :1]
@@ -42,19 +42,19 @@ class TabulatedFulcher:
     levels: Floats
 
     def log10_viscosity_Pa_s(self, temperature_K: ArrayLike) -> Floats:
-        return _through_knots(
-            self.fulcher.log10_viscosity_Pa_s(temperature_K), self.fulcher_levels, self.levels
-        )
+        on_fulcher = self.fulcher.log10_viscosity_Pa_s(temperature_K)
+        return _interpolated(on_fulcher, self.fulcher_levels, self.levels)
 
     def temperature_K(self, log10_viscosity_Pa_s: ArrayLike) -> Floats:
-        levels = np.atleast_2d(np.asarray(log10_viscosity_Pa_s, dtype=float))
-        return self.fulcher.temperature_K(_through_knots(levels, self.levels, self.fulcher_levels))
+        on_fulcher = _interpolated(as_grid(log10_viscosity_Pa_s), self.levels, self.fulcher_levels)
+        return self.fulcher.temperature_K(on_fulcher)
 
     def take(self, rows: Integers) -> "TabulatedFulcher":
         return TabulatedFulcher(self.fulcher.take(rows), self.fulcher_levels[rows], self.levels[rows])
 
 
 def _variables(tenths: Mapping[str, Floats]) -> dict[str, Floats]:
+    """What the factors multiply: the components in tens of wt%, and three terms made of them."""
     soda_g_mol, potash_g_mol = molar_mass_g_mol("Na2O"), molar_mass_g_mol("K2O")
     paired_mol = np.minimum(tenths["Na2O"] / soda_g_mol, tenths["K2O"] / potash_g_mol)
     earths = tenths["CaO"] + tenths["MgO"]
@@ -68,8 +68,9 @@ class Lyon1974:
     def __init__(self, name: str) -> None:
         self.name = name
         self._tables = read_tables("lyon1974")
-        self._temperatures_K = np.array(self._tables["temperatures_C"]) + ZERO_CELSIUS_K
-        self._anchors = [self._tables["temperatures_C"].index(T_C) for T_C in FULCHER_TEMPERATURES_C]
+        temperatures_C = self._tables["temperatures_C"]
+        self._temperatures_K = np.array(temperatures_C) + ZERO_CELSIUS_K
+        self._fulcher_columns = [temperatures_C.index(T_C) for T_C in FULCHER_TEMPERATURES_C]
         limits = with_ignored_limit(self._tables["limits_wt_pct"], "wt")
         self.scope = Scope("wt", COMPONENTS, limits, "counted as SiO2")
 
@@ -84,23 +85,22 @@ class Lyon1974:
         # The minor components have no factors at 600 degC: their effect there is that on the Fulcher curve.
         without_minor = self._fulcher(major).log10_viscosity_Pa_s(self._temperatures_K[0])[:, 0]
         levels[:, 0] = major[:, 0] + fulcher_levels[:, 0] - without_minor
-        reading.refuse(~(np.diff(levels, axis=1).max(axis=1) < 0.0) | ~is_physical(fulcher))
-        fulcher = VFT(*map(reading.blanked, (fulcher.A_log10_Pa_s, fulcher.B_K, fulcher.T0_K)))
+        falls_on_heating = (np.diff(levels, axis=1) < 0.0).all(axis=1)
+        reading.refuse(~falls_on_heating)
+        fulcher = reading.vft(fulcher.A_log10_Pa_s, fulcher.B_K, fulcher.T0_K)
         curves = TabulatedFulcher(fulcher, reading.blanked(fulcher_levels.T).T, reading.blanked(levels.T).T)
         prediction = reading.prediction(curves, curve_properties(curves), VALID_LEVELS)
         return replace(prediction, valid_temperatures_K=(self._temperatures_K[0], self._temperatures_K[-1]))
 
     def _summed(self, factors: Mapping[str, Sequence[float]], variables: Mapping[str, Floats]) -> Floats:
-        return np.column_stack(
-            [
-                evaluate({term: row[column] for term, row in factors.items()}, variables)
-                for column in range(len(self._temperatures_K))
-            ]
+        """(glasses, temperatures): the sum of factor times variable, in log10 poise."""
+        by_temperature = (
+            dict(zip(factors, column, strict=True)) for column in zip(*factors.values(), strict=True)
         )
+        return np.column_stack([evaluate(terms, variables) for terms in by_temperature])
 
     def _fulcher(self, levels: Floats) -> VFT:
-        return VFT.through(levels[:, self._anchors], self._temperatures_K[self._anchors])
+        return VFT.through(levels[:, self._fulcher_columns], self._temperatures_K[self._fulcher_columns])
 
 
-def load(name: str) -> Lyon1974:
-    return Lyon1974(name)
+load = Lyon1974
