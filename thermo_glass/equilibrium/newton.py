@@ -89,7 +89,7 @@ def compile_solver() -> None:
     solve_dual(np.ones((1, 1)), np.ones((1, 1)), np.zeros((1, 1)))
 
 
-def _sparse(stoichiometry: Floats) -> tuple[NDArray[np.uint32], NDArray[np.uint32], Floats]:
+def _sparse(stoichiometry: Floats) -> tuple[NDArray[Any], NDArray[Any], Floats]:
     """The kernel's `count`, `oxide` and `moles`."""
     count = np.count_nonzero(stoichiometry, axis=1)
     held_first = np.argsort(stoichiometry == 0.0, axis=1, kind="stable")
@@ -107,6 +107,7 @@ def solve_dual(
     _work_done += reduced_gibbs.size
     run = _compiled_kernel() if _work_done > _INTERPRETED_WORK else kernel.solve_glasses
 
+    count, oxide, moles = _sparse(stoichiometry)
     amounts, iterations = np.zeros(reduced_gibbs.shape), np.zeros(len(fractions), dtype=np.int64)
     if start is None:
         ln_activities, ln_totals = np.zeros(fractions.shape), np.full(len(fractions), np.nan)
@@ -115,5 +116,5 @@ def solve_dual(
     # Fresh C-ordered copies keep numba to one compiled signature.
     inputs = np.array(fractions, order="C"), np.array(reduced_gibbs, order="C")
     with np.errstate(all="ignore"):
-        run(*inputs, *_sparse(stoichiometry), ln_activities, ln_totals, amounts, iterations)
+        run(*inputs, count, oxide, moles, ln_activities, ln_totals, amounts, iterations)
     return amounts, ln_activities, iterations

@@ -79,8 +79,8 @@ def _without_redundant_Tg(data: Measurements) -> Measurements:
     is_high = ~data.Tg_points & (data.log10_viscosity_Pa_s >= NAMED_LEVELS["annealing"] - REACH)
     has_high_point = data.mean_by_glass(is_high) > 0.0
     kept = ~(data.Tg_points & has_high_point[data.glass_index])
-    points = (data.glass_index, data.temperature_K, data.log10_viscosity_Pa_s)
-    return Measurements(data.names, data.compositions, *(values[kept] for values in points))
+    points = data.glass_index[kept], data.temperature_K[kept], data.log10_viscosity_Pa_s[kept]
+    return Measurements(data.names, data.compositions, *points)
 
 
 def choose_isokoms(measurements: Measurements) -> tuple[tuple[float, ...], Floats]:

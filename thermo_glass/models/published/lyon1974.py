@@ -85,7 +85,7 @@ class Lyon1974:
         # The minor components have no factors at 600 degC: their effect there is that on the Fulcher curve.
         without_minor = self._fulcher(major).log10_viscosity_Pa_s(self._temperatures_K[0])[:, 0]
         levels[:, 0] = major[:, 0] + fulcher_levels[:, 0] - without_minor
-        falls_on_heating = (np.diff(levels, axis=1) < 0.0).all(axis=1)
+        falls_on_heating = np.diff(levels, axis=1).max(axis=1) < 0.0
         reading.refuse(~falls_on_heating)
         fulcher = reading.vft(fulcher.A_log10_Pa_s, fulcher.B_K, fulcher.T0_K)
         curves = TabulatedFulcher(fulcher, reading.blanked(fulcher_levels.T).T, reading.blanked(levels.T).T)
