@@ -11,17 +11,18 @@ from thermo_glass.measurements import Measurements
 from thermo_glass.models.published.chromcikova2013 import paper_measurements
 from thermo_glass.models.registry import load_model
 from thermo_glass.validation import splits
-from thermo_glass.validation.differences import (
+from thermo_glass.validation.scores import (
+    LARGEST_ERROR,
     Difference,
-    Finding,
-    findings,
-    mean_interval,
+    bootstrap_interval,
+    held_out_residuals,
     paired_difference,
-    verdict,
+    residuals,
+    score,
 )
-from thermo_glass.validation.gain import Recipe, held_out_gain
-from thermo_glass.validation.scores import LARGEST_ERROR, held_out_residuals, residuals, score
-from thermo_glass.validation.trials import Trial, plan_hold_out, trial_held_out, trials_as_given
+from thermo_glass.validation.splits import plan_hold_out
+from thermo_glass.validation.trials import FitMethod, Trial, trial_held_out, trials_as_given
+from thermo_glass.validation.verdicts import Finding, findings, held_out_gain, verdict
 
 PAPER = paper_measurements()
 GROUPS = splits.composition_groups(PAPER.compositions)
@@ -111,17 +112,17 @@ def test_a_glass_with_no_curve_is_refused_and_not_charged():
 
 def test_the_bootstrap_interval_is_close_to_students():
     values = np.random.default_rng(0).normal(1.0, 1.0, 12)
-    assert mean_interval(values, np.arange(12)) == pytest.approx(
+    assert bootstrap_interval(values, np.arange(12)) == pytest.approx(
         ttest_1samp(values, 0).confidence_interval(), abs=0.08
     )
 
 
 def test_repeats_of_a_glass_add_no_evidence():
     values = np.random.default_rng(0).normal(size=8)
-    assert mean_interval(np.tile(values, 5), np.tile(np.arange(8), 5)) == pytest.approx(
-        mean_interval(values, np.arange(8))
+    assert bootstrap_interval(np.tile(values, 5), np.tile(np.arange(8), 5)) == pytest.approx(
+        bootstrap_interval(values, np.arange(8))
     )
-    assert np.isnan(mean_interval(values, np.arange(8) // 2)).all()
+    assert np.isnan(bootstrap_interval(values, np.arange(8) // 2)).all()
 
 
 @pytest.mark.parametrize(
@@ -192,16 +193,16 @@ def test_models_are_paired_on_the_glasses_both_predict():
 
 
 def test_no_gain_is_claimed_over_a_model_that_has_seen_the_glasses():
-    trial, text = held_out_gain(Recipe(refitter(OXIDE)), OXIDE, PAPER, folds=3)
+    trial, text = held_out_gain(FitMethod(refitter(OXIDE)), OXIDE, PAPER, folds=3)
     assert list(trial.held_out.values()) == ["yes", "no"]
     assert "No gain over chromcikova2013-oxide can be measured" in text
-    trial, text = held_out_gain(Recipe(refitter(OXIDE), inherits=True), OXIDE, PAPER, folds=3)
+    trial, text = held_out_gain(FitMethod(refitter(OXIDE), inherits=True), OXIDE, PAPER, folds=3)
     assert trial is None
     assert "none can be held out" in text
 
 
 def test_a_fit_that_loses_says_so():
-    assert (
-        "the new fit is worse" in held_out_gain(Recipe(Shifted(60.0).refit), Shifted(0.0), PAPER, folds=3)[1]
-    )
-    assert "the new fit is better" in held_out_gain(Recipe(refitter(OXIDE)), Shifted(60.0), PAPER, folds=3)[1]
+    _, text = held_out_gain(FitMethod(Shifted(60.0).refit), Shifted(0.0), PAPER, folds=3)
+    assert "the new fit is worse" in text
+    _, text = held_out_gain(FitMethod(refitter(OXIDE)), Shifted(60.0), PAPER, folds=3)
+    assert "the new fit is better" in text

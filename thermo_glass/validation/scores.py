@@ -1,4 +1,4 @@
-"""Errors of predictions against measurements, point by point and in summary."""
+"""Errors of predictions: point by point, in summary, and of one model against another."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
@@ -8,16 +8,23 @@ import numpy as np
 from thermo_glass.arrays import Flags, Floats, Integers
 from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements
-from thermo_glass.models.protocol import OUTSIDE, Model
+from thermo_glass.models.protocol import OUTSIDE, Model, Prediction
 from thermo_glass.validation.splits import Split
 
 # A VFT curve is infinite at T0. Such a point must count against a model, and not drown every other point.
 LARGEST_ERROR = 10.0
 # Likewise a viscosity that a curve only nears at infinite temperature.
-LARGEST_ERROR_K = 1000.0
+_LARGEST_ERROR_K = 1000.0
 
-# The two ways to measure a miss: in viscosity at the measured temperature, or the other way round.
+# The two ways to measure an error: in viscosity at the measured temperature, or the other way round.
 VISCOSITY, TEMPERATURE = "log10", "K"
+
+BETTER, WORSE, UNDECIDED = "better", "worse", "cannot tell"
+MIN_BOOTSTRAP_GROUPS = 5
+_CONFIDENCE = 0.95
+_RESAMPLES = 4000
+# Differences below this are rounding, however consistent.
+_NEGLIGIBLE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,51 +73,49 @@ class Residuals:
         return self.error_K if measure == TEMPERATURE else self.error_log10_Pa_s
 
 
-@dataclass(frozen=True)
-class Score:
-    """Every glass weighs the same, however many points it has."""
-
-    glasses: int
-    mae_log10: float
-    bias_log10: float
-    rmse_K: float
-    covered_pct: float
-
-
 def residuals(model: Model, measurements: Measurements) -> Residuals:
-    prediction = model.predict(measurements.compositions)
-    glass, measured = measurements.glass_index, measurements.log10_viscosity_Pa_s
+    """The errors of a model, as it is, at every measured point."""
+    prediction, glass = model.predict(measurements.compositions), measurements.glass_index
+    measured_K, measured = measurements.temperature_K, measurements.log10_viscosity_Pa_s
     low, high = prediction.valid_levels
     # A model may give a glass single isokoms but no curve; that counts as a refusal too.
     has_curve = np.isfinite(prediction.curves.temperature_K((low + high) / 2.0)[:, 0])
-    curves, answered = prediction.curves.take(glass), ((prediction.errors == "") & has_curve)[glass]
-    isokom_K, is_Tg = curves.temperature_K(measured[:, None])[:, 0], measurements.Tg_points
-    # A measured Tg is set against the model's Tg, which need not be its isokom.
-    model_K = np.where(is_Tg, prediction.properties.get("Tg_K", np.nan * has_curve)[glass], np.nan)
-    model_K = np.where(np.isnan(model_K), isokom_K, model_K)
-    error_K = model_K - measurements.temperature_K
-    at_K = measurements.temperature_K + np.nan_to_num(isokom_K - model_K)
-    error = curves.log10_viscosity_Pa_s(at_K[:, None])[:, 0] - measured
-    error, error_K = (
-        np.where(answered, np.clip(np.nan_to_num(values, nan=largest), -largest, largest), np.nan)
-        for values, largest in ((error, LARGEST_ERROR), (error_K, LARGEST_ERROR_K))
-    )
-    within = answered & (prediction.domain != OUTSIDE)[glass] & (low <= measured) & (measured <= high)
-    coldest_K, hottest_K = prediction.valid_temperatures_K
-    within &= (coldest_K <= measurements.temperature_K) & (measurements.temperature_K <= hottest_K)
-    covered = np.full(len(glass), np.nan)
-    if prediction.intervals is not None:
-        intervals = prediction.intervals.take(glass)
-        least, most = (
-            end[:, 0] for end in intervals.log10_viscosity_Pa_s(measurements.temperature_K[:, None])
-        )
-        holds = (least <= measured) & (measured <= most)
-        if is_Tg.any() and (ends := intervals.properties().get("Tg_K")):
-            holds[is_Tg] = (
-                (ends[0] <= measurements.temperature_K) & (measurements.temperature_K <= ends[1])
-            )[is_Tg]
-        covered[answered] = holds[answered]
-    return Residuals(glass, measurements.temperature_K, measured, error, error_K, covered, within)
+    answered = ((prediction.errors == "") & has_curve)[glass]
+
+    curves = prediction.curves.take(glass)
+    isokom_K = curves.temperature_K(measured[:, None])[:, 0]
+    # A measured Tg is set against the model's Tg, which need not be its isokom. The error in viscosity is
+    # then read off the curve as far from the isokom as the measurement is from the model's Tg.
+    Tg_K = prediction.properties.get("Tg_K", np.full(len(measurements), np.nan))[glass]
+    predicted_K = np.where(measurements.Tg_points & ~np.isnan(Tg_K), Tg_K, isokom_K)
+    at_K = measured_K + np.nan_to_num(isokom_K - predicted_K)
+    error = _capped(curves.log10_viscosity_Pa_s(at_K[:, None])[:, 0] - measured, LARGEST_ERROR)
+    error_K = _capped(predicted_K - measured_K, _LARGEST_ERROR_K)
+
+    within_limits = answered & (prediction.domain != OUTSIDE)[glass] & _between(measured, low, high)
+    within_limits &= _between(measured_K, *prediction.valid_temperatures_K)
+    scored = np.where(answered, [error, error_K, _covered(prediction, measurements)], np.nan)
+    return Residuals(glass, measured_K, measured, scored[0], scored[1], scored[2], within_limits)
+
+
+def _capped(errors: Floats, largest: float) -> Floats:
+    return np.clip(np.nan_to_num(errors, nan=largest), -largest, largest)
+
+
+def _between(values: Floats, low: Floats | float, high: Floats | float) -> Flags:
+    return (low <= values) & (values <= high)
+
+
+def _covered(prediction: Prediction, measurements: Measurements) -> Floats:
+    """1 for each point within the 90 % interval and 0 for any other; NaN without intervals."""
+    if prediction.intervals is None:
+        return np.full(len(measurements.glass_index), np.nan)
+    intervals, is_Tg = prediction.intervals.take(measurements.glass_index), measurements.Tg_points
+    low, high = intervals.log10_viscosity_Pa_s(measurements.temperature_K[:, None])
+    covered = _between(measurements.log10_viscosity_Pa_s, low[:, 0], high[:, 0])
+    if is_Tg.any() and (Tg_bounds_K := intervals.properties().get("Tg_K")):
+        covered = np.where(is_Tg, _between(measurements.temperature_K, *Tg_bounds_K), covered)
+    return covered.astype(float)
 
 
 def held_out_residuals(
@@ -133,6 +138,17 @@ def held_out_residuals(
     return Residuals.join(parts), failures
 
 
+@dataclass(frozen=True)
+class Score:
+    """Every glass weighs the same, however many points it has."""
+
+    glasses: int
+    mae_log10: float
+    bias_log10: float
+    rmse_K: float
+    covered_pct: float
+
+
 def score(points: Residuals) -> Score:
     """Over the points that have a prediction."""
     points = points.take(points.predicted)
@@ -145,3 +161,52 @@ def score(points: Residuals) -> Score:
         rmse_K=float(np.sqrt(points.by_glass(points.error_K**2).mean())),
         covered_pct=100.0 * float(points.by_glass(points.covered).mean()),
     )
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Mean absolute errors on the same glasses, and the interval of the first less the second."""
+
+    glasses: int
+    first: float
+    second: float
+    low: float
+    high: float
+
+    @property
+    def outcome(self) -> str:
+        """Of the first model against the second."""
+        return BETTER if self.high < -_NEGLIGIBLE else WORSE if self.low > _NEGLIGIBLE else UNDECIDED
+
+
+def bootstrap_interval(values: Floats, groups: Integers, seed: int = 0) -> tuple[float, float]:
+    """The 95 % interval of the mean by a cluster bootstrap, over whole groups; NaN with too few of them."""
+    from scipy.special import ndtr, stdtrit
+
+    position = np.unique(groups, return_inverse=True)[1]
+    sums, sizes = np.bincount(position, values), np.bincount(position)
+    count = len(sizes)
+    if count < MIN_BOOTSTRAP_GROUPS:
+        return np.nan, np.nan
+    generator = np.random.default_rng(seed)
+    draws = (generator.integers(count, size=count) for _ in range(_RESAMPLES))
+    means = [sums[draw].sum() / sizes[draw].sum() for draw in draws]
+    # Plain percentiles are too narrow for few groups; the expanded percentile interval matches Student's t.
+    tail = ndtr(np.sqrt(count / (count - 1)) * stdtrit(count - 1, (1.0 - _CONFIDENCE) / 2.0))
+    low, high = np.quantile(means, [tail, 1.0 - tail])
+    return float(low), float(high)
+
+
+def paired_difference(
+    first: Residuals, second: Residuals, groups: Integers, seed: int = 0, measure: str = VISCOSITY
+) -> Difference:
+    """Compare two models' residuals on the same points, over those that both predict.
+
+    `groups` numbers every glass, so that repeats of a composition are not taken for independent evidence.
+    """
+    both = first.predicted & second.predicted
+    if not both.any():
+        return Difference(0, np.nan, np.nan, np.nan, np.nan)
+    ours, theirs = (side.take(both).by_glass(np.abs(side.errors(measure)[both])) for side in (first, second))
+    interval = bootstrap_interval(ours - theirs, groups[np.unique(first.glass_index[both])], seed)
+    return Difference(len(ours), float(ours.mean()), float(theirs.mean()), *interval)

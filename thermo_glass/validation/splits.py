@@ -1,5 +1,6 @@
-"""Ways to hold whole glasses out of a fit."""
+"""Splits for cross-validation, which always hold whole glasses out of a fit."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,12 @@ from thermo_glass.errors import InputError
 
 FOLDS = 5
 # An oxide belongs to a glass's chemical system from this mole fraction on.
-SYSTEM_FROM = 0.02
+_SYSTEM_FROM = 0.02
 # An oxide must span this mole fraction for a range hold-out to be an extrapolation.
-RANGE_SPAN = 0.02
-MOST_RANGES = 6
+_RANGE_SPAN = 0.02
+_MAX_RANGES = 6
+_ROUNDING = 1e-9
+_HOLD_OUTS = "grouped, leave-one-out, system, range, an oxide, or an oxide and its cut as in ZrO2=3.5"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ def composition_groups(compositions: Compositions) -> Integers:
 
 def system_groups(compositions: Compositions) -> Integers:
     """A number for each glass, shared by glasses with the same main oxides."""
-    return _numbered(compositions.mole_fractions >= SYSTEM_FROM)
+    return _numbered(compositions.mole_fractions >= _SYSTEM_FROM)
 
 
 def labelled_groups(labels: Texts, compositions: Compositions) -> Integers:
@@ -48,7 +51,10 @@ def labelled_groups(labels: Texts, compositions: Compositions) -> Integers:
 
 
 def group_folds(groups: Integers, folds: int = FOLDS, seed: int = 0) -> list[Split]:
-    """Folds of about equal size that never divide a group; a fold for each group if those are fewer."""
+    """Group k-fold: folds that never divide a group; a fold for each group if those are fewer.
+
+    Groups go, largest first, into the smallest fold, so that the folds are of about equal size.
+    """
     sizes = np.bincount(groups)
     if len(sizes) < 2:
         raise InputError("all the glasses fall in one group, so none can be held out")
@@ -60,14 +66,19 @@ def group_folds(groups: Integers, folds: int = FOLDS, seed: int = 0) -> list[Spl
     return [Split(f"fold {fold + 1}", fold_of[groups] == fold) for fold in range(len(filled))]
 
 
+def _upper_quartile(content: Floats) -> float:
+    """Among the glasses that have any."""
+    return float(np.quantile(content[content > 0.0], 0.75))
+
+
 def range_split(compositions: Compositions, oxide: str, cut_pct: float | None, basis: Basis) -> Split:
     """Hold out the glasses above the cut; by default the upper quartile of those that have the oxide."""
     content_pct = 100.0 * compositions.columns([oxide], basis)[:, 0]
     if not content_pct.any():
         raise InputError(f"no glass has {oxide}, so no range of it can be held out")
     if cut_pct is None:
-        cut_pct = float(np.quantile(content_pct[content_pct > 0.0], 0.75))
-    above = content_pct > cut_pct + 1e-9
+        cut_pct = _upper_quartile(content_pct)
+    above = content_pct > cut_pct + _ROUNDING
     if above.all() or not above.any():
         span = f"{content_pct.min():.3g} to {content_pct.max():.3g} {basis}%"
         raise InputError(f"a cut at {cut_pct:.3g} leaves no glass on one side: {oxide} runs from {span}")
@@ -80,8 +91,28 @@ def range_splits(compositions: Compositions) -> list[Split]:
     splits = []
     for column in np.argsort(-fractions.std(axis=0), kind="stable"):
         content = fractions[:, column]
-        if np.ptp(content) >= RANGE_SPAN and content.max() > np.quantile(content[content > 0.0], 0.75) + 1e-9:
+        if np.ptp(content) >= _RANGE_SPAN and content.max() > _upper_quartile(content) + _ROUNDING:
             splits.append(range_split(compositions, compositions.components[column], None, "mol"))
     if not splits:
-        raise InputError(f"no oxide varies by {100 * RANGE_SPAN:g} mol%, so no range can be held out")
-    return splits[:MOST_RANGES]
+        raise InputError(f"no oxide varies by {100 * _RANGE_SPAN:g} mol%, so no range can be held out")
+    return splits[:_MAX_RANGES]
+
+
+def plan_hold_out(request: str, compositions: Compositions, seed: int = 0) -> tuple[str, list[Split]]:
+    """The name and splits of a hold-out as a user asks for it. A cut is in the basis of the glasses."""
+    kind = request.strip().lower()
+    if kind == "grouped":
+        return kind, group_folds(composition_groups(compositions), seed=seed)
+    if kind in ("leave-one-out", "loo"):
+        groups = composition_groups(compositions)
+        return "leave-one-out", group_folds(groups, len(groups))
+    if kind == "system":
+        return kind, group_folds(system_groups(compositions), seed=seed)
+    if kind == "range":
+        return kind, range_splits(compositions)
+    match = re.fullmatch(r"([A-Z]\w*)\s*(?:[=>]\s*(\d+\.?\d*|\.\d+))?", request.strip())
+    if match is None:
+        raise InputError(f"cannot hold out {request!r}: give {_HOLD_OUTS}")
+    cut_pct = float(match[2]) if match[2] else None
+    split = range_split(compositions, match[1], cut_pct, compositions.basis)
+    return split.label, [split]

@@ -1,32 +1,27 @@
-"""The tests that `compare` puts models through, each knowing whether its glasses were really held out."""
+"""The tests that `compare` and `fit` put models through, and their results as tables.
 
-import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+Each test records whether its glasses were really held out of each model's fit.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from thermo_glass.arrays import Flags, Integers
-from thermo_glass.composition import Compositions
+from thermo_glass.arrays import Flags
 from thermo_glass.errors import InputError
 from thermo_glass.fitting.refit import refitter
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.anchored.model import AnchoredModel
 from thermo_glass.models.protocol import Model
-from thermo_glass.validation import splits as splitting
-from thermo_glass.validation.scores import Residuals, held_out_residuals, residuals
+from thermo_glass.validation.scores import Residuals, held_out_residuals, residuals, score
 from thermo_glass.validation.splits import Split
 
 AS_GIVEN, UNSEEN, FIT = "as given", "as given, unseen", "fit"
 YES, NO, UNKNOWN = "yes", "no", "unknown"
-HOLD_OUTS = "grouped, leave-one-out, system, range, an oxide, or an oxide and its cut as in ZrO2=3.5"
-
-
-@runtime_checkable
-class KnowsItsData(Protocol):
-    def fitted_on(self, compositions: Compositions) -> Flags | None:
-        """Whether each glass was among those the model was fitted to; None if that is not known."""
+NEW_FIT = "new fit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,79 +39,90 @@ class Trial:
     glasses_seen: Mapping[str, int] = field(default_factory=dict)
 
 
-def plan_hold_out(request: str, compositions: Compositions, seed: int = 0) -> tuple[str, list[Split]]:
-    """The name and splits of a hold-out as a user asks for it. A cut is in the basis of the glasses."""
-    kind = request.strip().lower()
-    if kind == "grouped":
-        return kind, splitting.group_folds(splitting.composition_groups(compositions), seed=seed)
-    if kind in ("leave-one-out", "loo"):
-        groups = splitting.composition_groups(compositions)
-        return "leave-one-out", splitting.group_folds(groups, len(groups))
-    if kind == "system":
-        return kind, splitting.group_folds(splitting.system_groups(compositions), seed=seed)
-    if kind == "range":
-        return kind, splitting.range_splits(compositions)
-    match = re.fullmatch(r"([A-Z]\w*)\s*(?:[=>]\s*(\d+\.?\d*|\.\d+))?", request.strip())
-    if match is None:
-        raise InputError(f"cannot hold out {request!r}: give {HOLD_OUTS}")
-    cut_pct = float(match[2]) if match[2] else None
-    split = splitting.range_split(compositions, match[1], cut_pct, compositions.basis)
-    return split.label, [split]
+@dataclass(frozen=True, eq=False)
+class FitMethod:
+    """A whole fitting method, so that its every choice is made again in each fold.
+
+    `inherits` says that it starts from the baseline model, and so has seen that model's glasses too.
+    Points above `highest_level`, in log10 Pa s, are neither fitted nor scored.
+    """
+
+    fit: Callable[[Measurements], Model]
+    inherits: bool = False
+    highest_level: float = np.inf
 
 
-def seen_by(model: Model, measurements: Measurements) -> Flags | None:
-    return model.fitted_on(measurements.compositions) if isinstance(model, KnowsItsData) else None
+def training_glasses(model: Model, measurements: Measurements) -> Flags | None:
+    """Whether each glass was among those that the model was fitted to; None if it cannot say."""
+    return model.fitted_on(measurements.compositions) if hasattr(model, "fitted_on") else None
 
 
-def standing(seen: Flags | None, scored: Flags) -> str:
-    return UNKNOWN if seen is None else NO if (seen & scored).any() else YES
+def held_out_status(in_training: Flags | None, scored: Flags | bool = True) -> str:
+    """Whether the `scored` glasses, by default all, were held out of a model's fit."""
+    if in_training is None:
+        return UNKNOWN
+    return NO if (in_training & scored).any() else YES
 
 
-def refusal_note(name: str, model: Model, measurements: Measurements, refused: Integers) -> str:
+def _refusal_notes(name: str, model: Model, measurements: Measurements, points: Residuals) -> list[str]:
+    refused = points.refused_glasses
+    if not len(refused):
+        return []
     prediction = model.predict(measurements.compositions.take(refused[:1]))
     example = f"{measurements.names[refused[0]]}: {prediction.errors[0] or prediction.warnings[0]}"
-    return f"{name} has no curve for {len(refused)} of {len(measurements)} glasses, such as {example}"
+    return [f"{name} has no curve for {len(refused)} of {len(measurements)} glasses, such as {example}"]
 
 
 def trials_as_given(models: Mapping[str, Model], measurements: Measurements) -> list[Trial]:
     """Each model as it is, on every glass; and again on the glasses that none was fitted to, if some were."""
-    points = {name: residuals(model, measurements) for name, model in models.items()}
-    seen = {name: seen_by(model, measurements) for name, model in models.items()}
-    notes = [
-        refusal_note(name, models[name], measurements, part.refused_glasses)
-        for name, part in points.items()
-        if not part.predicted.all()
-    ]
-    known = {name: flags for name, flags in seen.items() if flags is not None}
-    counts = {name: int(flags.sum()) for name, flags in known.items()}
-    every = np.ones(len(measurements), dtype=bool)
-    trials = [Trial(AS_GIVEN, points, {name: standing(seen[name], every) for name in models}, notes, counts)]
-    unseen = ~np.any([~every, *known.values()], axis=0)
+    points, held_out, notes, glasses_seen = {}, {}, [], {}
+    unseen = np.ones(len(measurements), dtype=bool)
+    for name, model in models.items():
+        points[name], in_training = residuals(model, measurements), training_glasses(model, measurements)
+        held_out[name] = held_out_status(in_training)
+        notes += _refusal_notes(name, model, measurements, points[name])
+        if in_training is not None:
+            glasses_seen[name] = int(in_training.sum())
+            unseen &= ~in_training
+    trials = [Trial(AS_GIVEN, points, held_out, notes, glasses_seen)]
     if unseen.any() and not unseen.all():
         points = {name: part.take(unseen[part.glass_index]) for name, part in points.items()}
-        trials.append(Trial(UNSEEN, points, {name: standing(seen[name], unseen) for name in models}))
+        trials.append(
+            Trial(UNSEEN, points, {name: YES if name in glasses_seen else UNKNOWN for name in models})
+        )
     return trials
 
 
 def _fitter(model: Model) -> Callable[[Measurements], Model]:
+    """A model that cannot be refitted stays as it is."""
     return refitter(model) or (lambda _: model)
 
 
 def trial_of_fit(models: Mapping[str, Model], measurements: Measurements) -> Trial:
-    """Each model refitted to all the glasses and scored on them: what a fit's own statistics show."""
-    points, notes = {}, []
+    """Each model refitted to all the glasses and scored on them: the training error."""
+    points, held_out, notes = {}, {}, []
     for name, model in models.items():
+        held_out[name] = NO if refitter(model) else held_out_status(training_glasses(model, measurements))
         try:
             points[name] = residuals(_fitter(model)(measurements), measurements)
         except InputError as error:
             points[name] = Residuals.refused(measurements)
             notes.append(f"{name} could not be refitted: {error}")
-    every = np.ones(len(measurements), dtype=bool)
-    held_out = {
-        name: NO if refitter(model) else standing(seen_by(model, measurements), every)
-        for name, model in models.items()
-    }
     return Trial(FIT, points, held_out, notes)
+
+
+def trial_on_own_data(
+    method: FitMethod, fitted: Model, baseline: Model | None, measurements: Measurements
+) -> Trial:
+    """The training error of a new model, beside the error of the baseline on the same glasses."""
+    used = measurements.log10_viscosity_Pa_s <= method.highest_level
+    points, held_out = {NEW_FIT: residuals(fitted, measurements).take(used)}, {NEW_FIT: NO}
+    if baseline is not None:
+        points[baseline.name] = residuals(baseline, measurements).take(used)
+        held_out[baseline.name] = held_out_status(training_glasses(baseline, measurements))
+    return Trial(
+        FIT, points, held_out, _refusal_notes(f"the {NEW_FIT}", fitted, measurements, points[NEW_FIT])
+    )
 
 
 def trial_held_out(
@@ -126,7 +132,7 @@ def trial_held_out(
     measurements: Measurements,
     on_split: Callable[[], object] = lambda: None,
 ) -> Trial:
-    """Each model refitted without the glasses it then predicts. One that cannot be stays as it is."""
+    """Cross-validation: each model refitted without the glasses it then predicts, unless it cannot be."""
     scored = np.any([split.held_out for split in splits], axis=0)
     points, held_out, notes = {}, {}, []
     for label, model in models.items():
@@ -134,8 +140,57 @@ def trial_held_out(
         notes += [f"{label} could not be refitted {failure}" for failure in failures[:1]]
         held_out[label] = YES
         if isinstance(model, AnchoredModel):
-            held_out[label] = standing(seen_by(model.base, measurements), scored)
+            held_out[label] = held_out_status(training_glasses(model.base, measurements), scored)
         elif not refitter(model):
-            held_out[label] = standing(seen_by(model, measurements), scored)
+            held_out[label] = held_out_status(training_glasses(model, measurements), scored)
             notes.append(f"{label} cannot be refitted, so it is scored as given in every test")
     return Trial(name, points, held_out, notes)
+
+
+def _by_test_and_model(trials: Sequence[Trial]) -> Iterator[tuple[dict[str, Any], Residuals]]:
+    """The leading columns of a table, with the residuals that they label."""
+    for trial in trials:
+        for model, points in trial.residuals.items():
+            yield {"test": trial.name, "model": model, "held_out": trial.held_out[model]}, points
+
+
+def score_table(trials: Sequence[Trial]) -> pd.DataFrame:
+    """A row for each test and model: errors on the glasses it predicts, and on those within its limits."""
+    rows = []
+    for row, points in _by_test_and_model(trials):
+        within = score(points.take(points.within_limits))
+        row.update(asdict(score(points)), refused=len(points.refused_glasses))
+        rows.append({**row, "in_limits": within.glasses, "mae_in_limits": within.mae_log10})
+    return pd.DataFrame(rows)
+
+
+def isokom_table(trials: Sequence[Trial], levels: Sequence[float]) -> pd.DataFrame:
+    """The root mean square error in K at each of the viscosity levels that the glasses share."""
+    rows = []
+    for row, points in _by_test_and_model(trials):
+        for level in levels:
+            at_level = np.abs(points.measured_log10_Pa_s - level) < 1e-6
+            row[f"rmse_logPas_{level:g}_K"] = score(points.take(at_level)).rmse_K
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def residual_table(trials: Sequence[Trial], measurements: Measurements) -> pd.DataFrame:
+    """A row for each test, model and measured point; errors are predicted less measured."""
+    names = np.array(measurements.names, dtype=object)
+    parts = [
+        {
+            **labels,
+            "glass": names[points.glass_index],
+            "T_K": points.temperature_K,
+            "measured_logPas": points.measured_log10_Pa_s,
+            "error_log10": points.error_log10_Pa_s,
+            "error_K": points.error_K,
+            "in_limits": points.within_limits,
+        }
+        for labels, points in _by_test_and_model(trials)
+    ]
+    return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+
+
+from thermo_glass.validation.splits import plan_hold_out  # noqa  # FORWARDING
