@@ -6,8 +6,7 @@ import pytest
 
 from thermo_glass.api.demands import constraints_of, limits_of
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.quantities import Quantity
-from thermo_glass.formulation.targets import parse_window
+from thermo_glass.formulation.targets import Quantity, parse_window
 
 
 @pytest.mark.parametrize(

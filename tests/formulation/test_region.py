@@ -9,10 +9,14 @@ from scipy import stats
 
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.conflict import conflict_among, loosened
-from thermo_glass.formulation.constraints import parse_constraint, parse_limit
-from thermo_glass.formulation.polytope import is_feasible, polytope_of, sample_points
-from thermo_glass.formulation.region import build_region
+from thermo_glass.formulation.polytope import (
+    infeasible_subset,
+    is_feasible,
+    polytope_of,
+    relaxed_rules,
+    sample_points,
+)
+from thermo_glass.formulation.region import build_region, parse_constraint, parse_limit
 from thermo_glass.formulation.screening.chunks import grid_over
 
 OXIDES = "SiO2 B2O3 Al2O3 P2O5 Li2O Na2O K2O MgO CaO SrO BaO ZnO PbO TiO2 ZrO2"
@@ -89,9 +93,9 @@ def test_a_huge_grid_is_counted_and_entered_anywhere():
 
 def test_a_conflict_has_no_spare_member():
     region = region_of("SiO2=60:70 Na2O=0:10 K2O=0:5 CaO=0:30 MgO=0:3", ["Na2O+K2O>=16"])
-    conflict = conflict_among(region.rules)
+    conflict = infeasible_subset(region.rules)
     assert {rule.text for rule in conflict} == {"Na2O=0:10", "K2O=0:5", "Na2O+K2O>=16"}
-    eased = loosened(region.rules)
+    eased = relaxed_rules(region.rules)
     assert is_feasible(eased)
     point = polytope_of(eased).centre
     assert sum(not rule.holds(point) for rule in region.rules) == 1

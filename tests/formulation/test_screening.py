@@ -19,13 +19,10 @@ from thermo_glass.api.screen_sources import FileSource
 from thermo_glass.api.structure import structure
 from thermo_glass.cli.main import main
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.quantities import Quantity
-from thermo_glass.formulation.screening import chunks, fingerprint, workers
-from thermo_glass.formulation.screening import run as screening
+from thermo_glass.formulation.screening import chunks, fingerprint, runner
 from thermo_glass.formulation.screening.checkpoint import parse_state, state_text
-from thermo_glass.formulation.screening.criteria import Criteria, Ranking
-from thermo_glass.formulation.screening.shortlist import Shortlist
-from thermo_glass.formulation.targets import Window
+from thermo_glass.formulation.screening.criteria import Criteria, Ranking, Shortlist
+from thermo_glass.formulation.targets import Quantity, Window
 from thermo_glass.reading import streaming
 from thermo_glass.reading.glasses import read_glasses
 
@@ -40,7 +37,7 @@ SAVED = Path(__file__).parents[1] / "data" / "checkpoint-1.json"
 def small_batches(monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_GLASSES", 200)
     monkeypatch.setattr(streaming, "HEAD_BYTES", 2000)
-    monkeypatch.setattr(screening, "available_cores", lambda: 1)
+    monkeypatch.setattr(runner, "available_cores", lambda: 1)
 
 
 def melts(count):
@@ -191,14 +188,14 @@ def test_a_local_dask_cluster_gives_exactly_what_one_process_does(monkeypatch):
             assert_identical(
                 screen(melts(900), "wt", **GOAL, cluster=client), screen(melts(900), "wt", **GOAL)
             )
-            monkeypatch.setattr(workers, "version", lambda _: "0.0")
+            monkeypatch.setattr(runner, "version", lambda _: "0.0")
             with pytest.raises(InputError, match="install the same on both"):
                 screen(**JOB, cluster=client)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_S", 0.2)
+    monkeypatch.setattr(runner, "_CONNECT_S", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="cannot reach the Dask scheduler"):

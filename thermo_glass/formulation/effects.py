@@ -11,14 +11,15 @@ import numpy as np
 
 from thermo_glass.arrays import Flags, Floats, Integers
 from thermo_glass.composition import Compositions
-from thermo_glass.formulation.quantities import Quantity
+from thermo_glass.formulation.targets import Quantity
 from thermo_glass.glass_properties import LIQUIDUS, LIQUIDUS_VISCOSITY
 from thermo_glass.models.changes import Changes
 from thermo_glass.models.properties import predict_properties
 from thermo_glass.models.protocol import Model
 
-# As a fraction of the glass: well above a solver's noise, and finer than a batch is changed.
-STEP = 1e-3
+# The finite-difference step, as a fraction of the glass: well above a solver's noise, and finer than
+# a batch is changed.
+_STEP = 1e-3
 # Our judgement: a slope is no guide if it moves by this share within one step, unless the move is too small
 # to matter.
 _UNSTEADY_SHARE = 0.2
@@ -61,8 +62,9 @@ class Paths:
         return replace(starts, fractions=np.vstack(list(fractions)))
 
     def stencil(self) -> Floats:
-        """(2, paths): a step either way, or two steps to one side where a component would run out."""
-        step = np.where(self.most > 0.0, np.minimum(STEP, np.maximum(self.most, -self.least) / 2), STEP)
+        """(2, paths): the steps of a central difference, or of a one-sided one where a component runs out."""
+        longest_step = np.maximum(self.most, -self.least) / 2
+        step = np.where(self.most > 0.0, np.minimum(_STEP, longest_step), _STEP)
         central = (self.most >= step) & (-self.least >= step)
         side = np.where(central | (self.most >= 2 * step), 1.0, -1.0)
         return step * np.array([side, np.where(central, -1.0, 2.0 * side)])
@@ -89,11 +91,12 @@ def change_half_widths(
             return pairs.log10_viscosity_Pa_s(quantity.at).half_width
         if quantity.name != LIQUIDUS_VISCOSITY:
             return pairs.of(quantity.name).half_width
+        # The errors of the curve and of the liquidus add in quadrature.
         at_K = predict_properties(model, after, [LIQUIDUS]).estimates[LIQUIDUS].value[:, None]
-        per_K = np.diff(pairs.predictions[1].curves.log10_viscosity_Pa_s(at_K + np.array([-0.5, 0.5])))
+        slope_per_K = np.diff(pairs.predictions[1].curves.log10_viscosity_Pa_s(at_K + np.array([-0.5, 0.5])))
         of_curve, of_liquidus = pairs.log10_viscosity_Pa_s(at_K).half_width, pairs.of(LIQUIDUS).half_width
         assert of_liquidus is not None
-        return np.hypot(0.0 if of_curve is None else of_curve, per_K * of_liquidus[:, None])
+        return np.hypot(0.0 if of_curve is None else of_curve, slope_per_K * of_liquidus[:, None])
 
     with np.errstate(all="ignore"):
         widths = list(map(half_width, quantities))

@@ -1,34 +1,189 @@
-"""Windows on predicted quantities: as users write them, and about a reference glass."""
+"""Targets: the predicted quantities that a user can name, their values, and windows on them."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from thermo_glass.arrays import Floats
+from thermo_glass.arrays import Floats, Texts
 from thermo_glass.composition import Compositions
+from thermo_glass.curves import NAMED_LEVELS
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.constraints import Comparison, parse_number, split_comparison
-from thermo_glass.formulation.quantities import (
-    MATCH_TOLERANCE_K,
-    QUANTITY_NAMES,
-    VISCOSITY_NAME,
-    Estimates,
-    Quantity,
-    Structure,
-    estimate,
-    named_quantity,
+from thermo_glass.formulation.region import parse_number, split_comparison
+from thermo_glass.glass_properties import (
+    LIQUIDUS,
+    LIQUIDUS_VISCOSITY,
+    PROPERTIES,
+    GlassProperty,
+    property_named,
 )
-from thermo_glass.glass_properties import LIQUIDUS, LIQUIDUS_VISCOSITY, PROPERTIES
-from thermo_glass.models.protocol import Model
+from thermo_glass.models.properties import merged_messages, predict_properties, worst_domain
+from thermo_glass.models.protocol import Model, Prediction
 from thermo_glass.units import LOG10_POISE_PER_PA_S, parse_temperature_K
+
+STRUCTURE_NAMES = ("Q0", "Q1", "Q2", "Q3", "Q4", "N4", "NBO_per_T")
+
+Structure = Callable[[Compositions], Mapping[str, Floats]]
+"""Gives each of `STRUCTURE_NAMES` for a table of glasses, with NaN where it has no value."""
+
+MATCH_TOLERANCE_K = 10.0
+
+_CURVE_PROPERTIES = {"e_low_kj_mol": "E_low_J_mol", "e_high_kj_mol": "E_high_J_mol", "fragility": "fragility"}
+_TEMPERATURE_NAME = re.compile(rf"(?:t_log(d?)pas_(-?\d+\.?\d*)|(tg|{'|'.join(NAMED_LEVELS)}))(?:_[kc])?")
+_VISCOSITY_NAME = re.compile(r"(?P<log>log)?(?P<poise>d?)pas_at_(?P<temperature>.+)")
+QUANTITY_NAMES = (
+    f"T_logPas_6.6, {', '.join(NAMED_LEVELS)}, Tg, logPas_at_1150C, Pas_at_1150C, "
+    f"E_low_kJ_mol, E_high_kJ_mol, fragility, {', '.join(p.short_name for p in PROPERTIES.values())}, "
+    f"{LIQUIDUS_VISCOSITY}, Q0 to Q4, N4 or NBO_per_T"
+)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An isokom (`at` a level), a viscosity (`at` a temperature in K), or something named.
+
+    A `property` is one of the viscosity curve, such as Tg. A `physical` one is a record of
+    `glass_properties`, or the viscosity at the liquidus. Checkpoints hash the names of these fields.
+    """
+
+    kind: Literal["isokom", "viscosity", "property", "structure", "physical"]
+    at: float = 0.0
+    name: str = ""
+
+    @property
+    def record(self) -> GlassProperty | None:
+        return PROPERTIES.get(self.name)
+
+    @property
+    def is_temperature(self) -> bool:
+        return self.kind == "isokom" or self.name == "Tg_K" or bool(self.record and self.record.unit == "K")
+
+    @property
+    def is_viscosity(self) -> bool:
+        return self.kind == "viscosity" or self.name == LIQUIDUS_VISCOSITY
+
+    @property
+    def unit_miss(self) -> float:
+        """The scale of this quantity: the difference that counts as much as 1 K when targets compete."""
+        if self.record:
+            return self.record.tolerance / MATCH_TOLERANCE_K
+        if self.is_temperature:
+            return 1.0
+        if self.kind == "property":
+            return 0.1 if self.name == "fragility" else 1000.0
+        return 0.005 if self.is_viscosity else 0.002
+
+    def amount_text(self, difference: float) -> str:
+        """A difference in this quantity, with its unit."""
+        if self.name.endswith("_J_mol"):
+            return f"{difference / 1000.0:.3g} kJ/mol"
+        if self.is_temperature:
+            return f"{difference:.1f} K" if difference >= 0.1 else f"{difference:.1g} K"
+        if self.is_viscosity:
+            return f"{difference:.2g} log units"
+        unit = self.record.unit.removeprefix("1") if self.record else ""
+        return f"{difference:.2g} {unit}".rstrip()
+
+
+def named_quantity(name: str) -> Quantity | None:
+    """The quantity in a column of `predict`, `properties` or `structure`, under that or a shorter name."""
+    key = name.strip().lower()
+    if match := _TEMPERATURE_NAME.fullmatch(key):
+        poise, level, point = match.groups()
+        if point == "tg":
+            return Quantity("property", name="Tg_K")
+        shift = LOG10_POISE_PER_PA_S if poise else 0.0
+        return Quantity("isokom", NAMED_LEVELS[point] if point else round(float(level) - shift, 9))
+    if match := _VISCOSITY_NAME.fullmatch(key):
+        if match["temperature"] == "liquidus":
+            return Quantity("physical", name=LIQUIDUS_VISCOSITY)
+        return Quantity("viscosity", parse_temperature_K(match["temperature"].upper()))
+    if key in _CURVE_PROPERTIES:
+        return Quantity("property", name=_CURVE_PROPERTIES[key])
+    if record := property_named(re.sub("_c$", "_k", key)):
+        return Quantity("physical", name=record.name)
+    return next((Quantity("structure", name=n) for n in STRUCTURE_NAMES if n.lower() == key), None)
+
+
+def known_quantity(name: str) -> Quantity:
+    """As `named_quantity`, but an unknown name is an `InputError`."""
+    quantity = named_quantity(name)
+    if quantity is None:
+        raise InputError(f"{name!r} is not a predicted quantity: name one like {QUANTITY_NAMES}")
+    return quantity
+
+
+def physical_names(quantities: Iterable[Quantity]) -> list[str]:
+    return list(dict.fromkeys(quantity.name for quantity in quantities if quantity.kind == "physical"))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """(glasses, quantities) values with their 90 % intervals; a value without one is its own bounds.
+
+    `domain` and `errors` are those of the viscosity and of the physical properties asked for, together.
+    """
+
+    values: Floats
+    low: Floats
+    high: Floats
+    prediction: Prediction
+    domain: Texts
+    errors: Texts
+
+
+def estimate(
+    model: Model,
+    compositions: Compositions,
+    quantities: Sequence[Quantity],
+    with_intervals: bool,
+    structure_of: Structure | None = None,
+) -> Estimates:
+    """The quantities of every glass. Structure and physical properties are computed only if named."""
+    prediction = model.predict(compositions)
+    curves, intervals = prediction.curves, prediction.intervals if with_intervals else None
+    wants_structure = any(quantity.kind == "structure" for quantity in quantities)
+    structure = structure_of(compositions) if structure_of and wants_structure else {}
+    domain, errors = prediction.domain, prediction.errors
+    if names := physical_names(quantities):
+        physical = predict_properties(model, compositions, names, prediction)
+        domain = worst_domain(domain, *(one.domain for one in physical.estimates.values()))
+        errors = merged_messages(errors, physical.errors)
+
+    values, low, high = np.empty((3, len(compositions), len(quantities)))
+    for column, quantity in enumerate(quantities):
+        bounds = None
+        if quantity.kind == "isokom":
+            value = curves.temperature_K(quantity.at)
+            bounds = intervals.temperature_K(quantity.at) if intervals else None
+        elif quantity.kind == "viscosity":
+            value = curves.log10_viscosity_Pa_s(quantity.at)
+            bounds = intervals.log10_viscosity_Pa_s(quantity.at) if intervals else None
+        elif quantity.kind == "structure":
+            value = structure[quantity.name]
+        elif quantity.kind == "physical":
+            found = physical.estimates[quantity.name]
+            value, bounds = found.value, (found.low, found.high) if with_intervals else None
+        elif quantity.name in prediction.properties:
+            value = prediction.properties[quantity.name]
+            bounds = intervals.properties().get(quantity.name) if intervals else None
+        else:
+            name = quantity.name.removesuffix("_J_mol").removesuffix("_K")
+            raise InputError(f"the model {model.name} does not predict {name}")
+        values[:, column] = value.ravel()
+        low[:, column], high[:, column] = (bound.ravel() for bound in bounds or (value, value))
+    return Estimates(values, low, high, prediction, domain, errors)
 
 
 @dataclass(frozen=True)
 class Window:
-    """With `whole_interval` the 90 % interval must lie inside. `aim` is a value to come close to."""
+    """The range in which a quantity must lie; with `whole_interval`, its whole 90 % interval too.
+
+    `aim` is a value within it to come close to. Checkpoints hash the names of these fields.
+    """
 
     text: str
     quantity: Quantity
@@ -42,24 +197,18 @@ class Window:
         return 0.5 * (self.low + self.high)
 
 
-def known_quantity(name: str) -> Quantity:
-    quantity = named_quantity(name)
-    if quantity is None:
-        raise InputError(f"{name!r} is not a predicted quantity: name one like {QUANTITY_NAMES}")
-    return quantity
-
-
-def _bound(word: str, name: str, quantity: Quantity, text: str) -> float:
+def _parse_bound(word: str, name: str, quantity: Quantity, text: str) -> float:
     """One end of a window, from the unit its name or itself states."""
     if quantity.is_temperature:
         unit = name[-1] if name.endswith(("_k", "_c")) else ""
         return parse_temperature_K(word if word[-1].isalpha() else word + unit)
     value = parse_number(word, text)
-    if match := VISCOSITY_NAME.fullmatch(name):
-        if not match[1] and value < 0.0:
-            raise InputError(f"the viscosities in {text!r} cannot be negative")
-        level = value if match[1] else math.log10(value) if value else -math.inf
-        return level - (LOG10_POISE_PER_PA_S if match[2] else 0.0)
+    if match := _VISCOSITY_NAME.fullmatch(name):
+        if not match["log"]:
+            if value < 0.0:
+                raise InputError(f"the viscosities in {text!r} cannot be negative")
+            value = math.log10(value) if value else -math.inf
+        return value - (LOG10_POISE_PER_PA_S if match["poise"] else 0.0)
     if (record := quantity.record) and value and not record.plausible[0] <= value <= record.plausible[1]:
         span = f"{record.plausible[0]:g} and {record.plausible[1]:g} {record.unit}".rstrip()
         raise InputError(f"cannot use {text!r}: the {record.label} of a glass lies between {span}")
@@ -70,13 +219,13 @@ def _bound(word: str, name: str, quantity: Quantity, text: str) -> float:
     return value * (1000.0 if quantity.name.endswith("_J_mol") else 1.0)
 
 
-def _liquidus_against_point(comparison: Comparison) -> tuple[float, float] | None:
+def _liquidus_against_isokom(words: Sequence[str]) -> tuple[float, float] | None:
     """`liquidus<=working` as a range of the viscosity at the liquidus; None for any other comparison."""
-    subject, low, high = (named_quantity(word) if word else None for word in vars(comparison).values())
-    liquidus = Quantity("physical", name=LIQUIDUS)
-    if bool(comparison.low) == bool(comparison.high):
+    subject, low, high = map(named_quantity, words)
+    if all(words):
         return None
-    colder, hotter = (subject, high) if comparison.high else (low, subject)
+    colder, hotter = (subject, high) if high else (low, subject)
+    liquidus = Quantity("physical", name=LIQUIDUS)
     if colder == liquidus and hotter and hotter.kind == "isokom":
         return hotter.at, math.inf
     if hotter == liquidus and colder and colder.kind == "isokom":
@@ -91,19 +240,24 @@ def parse_window(text: str, whole_interval: bool = False) -> Window:
     >>> window.quantity.at, window.low, window.high
     (6.6, 953.15, 993.15)
     """
-    comparison = split_comparison(text, "softening=680C:720C or Pas_at_1150C=2:8")
-    if levels := _liquidus_against_point(comparison):
+    subject, low_text, high_text = split_comparison(text, "softening=680C:720C or Pas_at_1150C=2:8")
+    if levels := _liquidus_against_isokom([subject, low_text, high_text]):
         return Window(text, Quantity("physical", name=LIQUIDUS_VISCOSITY), *levels, whole_interval)
-    quantity = known_quantity(comparison.subject)
-    ends = [comparison.low, comparison.high]
-    if quantity.is_temperature and all(ends) and not ends[0][-1].isalpha() and ends[1][-1].isalpha():
-        ends[0] += ends[1][-1]
-    name = comparison.subject.lower()
-    low = _bound(ends[0], name, quantity, text) if ends[0] else -math.inf
-    high = _bound(ends[1], name, quantity, text) if ends[1] else math.inf
+    quantity, name = known_quantity(subject), subject.lower()
+    # In 680:720C, one unit serves both ends.
+    if quantity.is_temperature and low_text and not low_text[-1].isalpha() and high_text[-1:].isalpha():
+        low_text += high_text[-1]
+    low = _parse_bound(low_text, name, quantity, text) if low_text else -math.inf
+    high = _parse_bound(high_text, name, quantity, text) if high_text else math.inf
     if not low < high:
         raise InputError(f"the window {text!r} needs a range from low to high, as in LOW:HIGH, LOW: or :HIGH")
     return Window(text, quantity, low, high, whole_interval)
+
+
+def _check_reference(model: Model, estimates: Estimates, value: float, what: str) -> None:
+    if math.isnan(value):
+        cause = estimates.errors[0] or f"it has no {what}"
+        raise InputError(f"the model {model.name} cannot predict the reference glass: {cause}")
 
 
 def matching_windows(
@@ -121,9 +275,7 @@ def matching_windows(
     half_K = tolerance_K or MATCH_TOLERANCE_K
     windows = []
     for quantity, value_K in zip(quantities, estimates.values[0].tolist(), strict=True):
-        if math.isnan(value_K):
-            cause = estimates.errors[0] or f"it has no isokom at 10^{quantity.at:g} Pa s"
-            raise InputError(f"the model {model.name} cannot predict the reference glass: {cause}")
+        _check_reference(model, estimates, value_K, f"isokom at 10^{quantity.at:g} Pa s")
         text = f"the {half_K:g} K match at 10^{quantity.at:g} Pa s"
         aim = value_K if tolerance_K is None else None
         windows.append(Window(text, quantity, value_K - half_K, value_K + half_K, aim=aim))
@@ -131,6 +283,7 @@ def matching_windows(
 
 
 def _hold_tolerance(word: str, quantity: Quantity, value: float, text: str) -> float:
+    """Half the width of a window about `value`, from a number, a percentage or nothing."""
     if not word:
         return MATCH_TOLERANCE_K * quantity.unit_miss
     if word.endswith("%") and (quantity.is_temperature or quantity.is_viscosity):
@@ -167,9 +320,7 @@ def holding_windows(
     estimates, windows = estimate(model, reference, list(asked), False, structure_of), []
     for (quantity, text), value in zip(asked.items(), estimates.values[0].tolist(), strict=True):
         name, _, word = text.partition("=")
-        if math.isnan(value):
-            cause = estimates.errors[0] or f"it has no value for {name}"
-            raise InputError(f"the model {model.name} cannot predict the reference glass: {cause}")
+        _check_reference(model, estimates, value, f"value for {name}")
         half = _hold_tolerance(word, quantity, value, text)
         low = -math.inf if quantity.name == LIQUIDUS else value - half
         high = math.inf if quantity.name == LIQUIDUS_VISCOSITY else value + half
@@ -183,10 +334,13 @@ def check_intervals(model: Model, windows: Sequence[Window], has_intervals: bool
         raise InputError(f"the model {model.name} gives no intervals to hold within the windows")
 
 
-def misses(windows: Sequence[Window], estimates: Estimates) -> Floats:
+def window_violations(windows: Sequence[Window], estimates: Estimates) -> Floats:
     """(glasses, windows): how far each glass lies outside, negative within. Window k reads column k."""
     result = np.empty((len(estimates.values), len(windows)))
     for column, window in enumerate(windows):
         ends = (estimates.low, estimates.high) if window.whole_interval else (estimates.values,) * 2
         result[:, column] = np.maximum(window.low - ends[0][:, column], ends[1][:, column] - window.high)
     return result
+
+
+misses = window_violations  # FORWARDING

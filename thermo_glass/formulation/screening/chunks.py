@@ -1,8 +1,8 @@
 """The units of work of a screen. Each makes the same glasses wherever and whenever it runs."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from thermo_glass.formulation.region import Region
 
 MAX_GRID_POINTS = 10**12
 MIN_STEP_PCT = 0.001
-_SLACK_STEPS = 1e-6
-
+_TOLERANCE_STEPS = 1e-6
+_DECIMALS = 10
 CHUNK_GLASSES = 10_000
 
 
@@ -23,122 +23,120 @@ CHUNK_GLASSES = 10_000
 class Grid:
     """Each varied oxide takes whole multiples of the step, and the `balance` oxide takes what is left.
 
-    `corner` has every varied oxide at its lowest multiple. `ways[k][s]` counts the ways to finish a point
-    from oxide k on, when the oxides before it have taken s steps.
+    `corner` has every varied oxide at its lowest multiple. `completions[k][s]` counts the ways to finish a
+    point from oxide k on, when the oxides before it have taken s steps. These counts number the points in
+    lexicographic order, so that any point is found without listing those before it (unranking).
     """
 
     corner: Floats
     step_pct: float
     varied: Integers
     balance: int
-    ways: tuple[Integers, ...]
+    completions: tuple[Integers, ...]
 
     def __len__(self) -> int:
-        return int(self.ways[0][0])
+        return int(self.completions[0][0])
 
     def points(self, numbers: Integers) -> Floats:
         points = np.tile(self.corner, (len(numbers), 1))
         rank, taken = numbers.copy(), np.zeros(len(numbers), dtype=np.int64)
-        for column, later in zip(self.varied, self.ways[1:], strict=True):
-            before = np.concatenate([[0], np.cumsum(later)])
-            now = np.searchsorted(before, before[taken] + rank, side="right") - 1
-            rank -= before[now] - before[taken]
-            points[:, column] += (now - taken) * self.step_pct
-            taken = now
+        for column, later in zip(self.varied, self.completions[1:], strict=True):
+            cumulative = np.append(0, np.cumsum(later))
+            total = np.searchsorted(cumulative, cumulative[taken] + rank, side="right") - 1
+            rank -= cumulative[total] - cumulative[taken]
+            points[:, column] += (total - taken) * self.step_pct
+            taken = total
         points[:, self.balance] -= taken * self.step_pct
-        return np.round(points, 10)
+        return np.round(points, _DECIMALS)
 
 
 def grid_over(polytope: Polytope, step_pct: float) -> Grid:
-    """The grid within each oxide's reach. Its balance is the most abundant oxide that can vary."""
+    """The grid within each oxide's range. Its balance is the most abundant oxide that can vary."""
     if not MIN_STEP_PCT <= step_pct <= 100.0:
         raise InputError(f"the grid step must lie between {MIN_STEP_PCT} and 100 %, not {step_pct:g}")
-    moving = np.flatnonzero(polytope.moving)
-    balance = int(np.argmax(np.where(polytope.moving, polytope.centre, -1.0)))
-    varied = moving[moving != balance]
-    first = np.ceil(polytope.low[varied] / step_pct - _SLACK_STEPS)
-    most_steps = (np.floor(polytope.high[varied] / step_pct + _SLACK_STEPS) - first).astype(np.int64)
+    balance = int(np.argmax(np.where(polytope.varies, polytope.centre, -1.0)))
+    varied = np.setdiff1d(np.flatnonzero(polytope.varies), balance)
+    first = np.ceil(polytope.low[varied] / step_pct - _TOLERANCE_STEPS)
+    most_steps = (np.floor(polytope.high[varied] / step_pct + _TOLERANCE_STEPS) - first).astype(np.int64)
     corner = polytope.centre.copy()
     corner[varied] = first * step_pct + 0.0
     corner[balance] += 100.0 - corner.sum()
 
+    # Dynamic programming from the last oxide back. A point is complete if it leaves the balance in range.
     taken = np.arange(np.maximum(most_steps, 0).sum() + 1)
     left = corner[balance] / step_pct - taken
-    reach = polytope.low[balance] / step_pct - _SLACK_STEPS, polytope.high[balance] / step_pct + _SLACK_STEPS
-    ways = [((left >= reach[0]) & (left <= reach[1])).astype(np.int64)]
+    least_left = polytope.low[balance] / step_pct - _TOLERANCE_STEPS
+    most_left = polytope.high[balance] / step_pct + _TOLERANCE_STEPS
+    completions = [((left >= least_left) & (left <= most_left)).astype(np.int64)]
     for most in most_steps[::-1]:
-        before = np.concatenate([[0], np.cumsum(ways[0])])
-        ways.insert(0, before[np.minimum(taken + most + 1, len(taken))] - before[taken])
-        if ways[0].max() > MAX_GRID_POINTS:
+        cumulative = np.append(0, np.cumsum(completions[0]))
+        completions.insert(0, cumulative[np.minimum(taken + most + 1, len(taken))] - cumulative[taken])
+        if completions[0].max() > MAX_GRID_POINTS:
             raise InputError(f"a step of {step_pct:g} % makes too large a grid: widen the step or sample")
-    if ways[0][0] == 0:
+    if completions[0][0] == 0:
         raise InputError(f"no glass within the limits lies on a grid of {step_pct:g} %: use a smaller step")
-    return Grid(corner, step_pct, varied, balance, tuple(ways))
+    return Grid(corner, step_pct, varied, balance, tuple(completions))
 
 
-class Chunk(Protocol):
-    def __len__(self) -> int: ...
+class Chunk(ABC):
+    """`numbers` has the place of each of its glasses within the whole screen."""
 
-    def glasses(self) -> tuple[Compositions, Integers]:
-        """The glasses, and the number of each within the whole screen."""
-
-    def identity(self) -> bytes:
-        """What tells this chunk from another of a screen with the same settings."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Stretch:
-    region: Region
-    numbers: range
+    numbers: range | Integers
 
     def __len__(self) -> int:
         return len(self.numbers)
 
+    @abstractmethod
+    def glasses(self) -> Compositions: ...
+
     def identity(self) -> bytes:
+        """What tells this chunk from another of a screen with the same settings. Checkpoints hash it."""
         return repr(self.numbers).encode()
 
 
 @dataclass(frozen=True, eq=False)
-class Sampled(_Stretch):
+class SampledChunk(Chunk):
+    region: Region
+    numbers: range
     polytope: Polytope
     seed: int
 
-    def glasses(self) -> tuple[Compositions, Integers]:
+    def glasses(self) -> Compositions:
         generator = np.random.default_rng([self.seed, self.numbers.start])
         points = sample_points(self.polytope, len(self), generator)
-        return self.region.compositions(np.round(points, 10)), np.arange(
-            self.numbers.start, self.numbers.stop
-        )
+        return self.region.compositions(np.round(points, _DECIMALS))
 
 
 @dataclass(frozen=True, eq=False)
-class Gridded(_Stretch):
+class GridChunk(Chunk):
+    region: Region
+    numbers: range
     grid: Grid
 
-    def glasses(self) -> tuple[Compositions, Integers]:
-        numbers = np.arange(self.numbers.start, self.numbers.stop)
-        return self.region.compositions(self.grid.points(numbers)), numbers
+    def glasses(self) -> Compositions:
+        return self.region.compositions(self.grid.points(np.asarray(self.numbers)))
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class TableChunk(Chunk):
     compositions: Compositions
     numbers: Integers
 
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def glasses(self) -> tuple[Compositions, Integers]:
-        return self.compositions, self.numbers
+    def glasses(self) -> Compositions:
+        return self.compositions
 
     def identity(self) -> bytes:
         table = self.compositions
-        return (
-            repr((table.components, table.basis)).encode()
-            + table.fractions.tobytes()
-            + self.numbers.tobytes()
-        )
+        header = repr((table.components, table.basis)).encode()
+        return header + table.fractions.tobytes() + self.numbers.tobytes()
 
 
-def stretches(count: int) -> Iterator[range]:
+def chunk_ranges(count: int) -> Iterator[range]:
+    """The numbers of `count` glasses, a chunk at a time."""
     return (range(start, min(start + CHUNK_GLASSES, count)) for start in range(0, count, CHUNK_GLASSES))
+
+
+Given = TableChunk  # FORWARDING
+Gridded = GridChunk  # FORWARDING
+Sampled = SampledChunk  # FORWARDING
+stretches = chunk_ranges  # FORWARDING

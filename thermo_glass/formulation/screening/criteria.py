@@ -1,31 +1,73 @@
-"""The work a screen does on one chunk: predict, filter, score, and keep the best."""
+"""The work that a screen does on one chunk: predict, filter, score, and keep a shortlist of the best."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from thermo_glass.arrays import Flags, Floats
+from thermo_glass.arrays import Flags, Floats, Integers
 from thermo_glass.composition import Basis, Compositions
-from thermo_glass.formulation.constraints import Condition
-from thermo_glass.formulation.quantities import Estimates, Quantity, Structure, estimate
-from thermo_glass.formulation.region import Rule
+from thermo_glass.formulation.region import Condition, Rule
 from thermo_glass.formulation.screening.chunks import Chunk
-from thermo_glass.formulation.screening.shortlist import FATES, Shortlist
-from thermo_glass.formulation.targets import Window, misses
+from thermo_glass.formulation.targets import (
+    Estimates,
+    Quantity,
+    Structure,
+    Window,
+    estimate,
+    window_violations,
+)
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import load_model
 
-# Stands for an infinite miss, which a checkpoint could not hold.
-_FAR = 1e300
+FATES = ("beyond_limits", "unpredicted", "beyond_domain", "beyond_windows", "passed")
+"""What can become of a glass: the first of these that applies."""
+
+# Stands for an infinite violation, which a checkpoint could not hold.
+_HUGE = 1e300
+
+
+@dataclass(frozen=True, eq=False)
+class Shortlist:
+    """Glasses in order of rising score, then of number.
+
+    `fates` counts what became of all the glasses screened. `example` is the reason for the first that had no
+    prediction. `near_miss` is the smallest violation among those that missed a window, and its description.
+    """
+
+    scores: Floats = field(default_factory=lambda: np.empty(0))
+    numbers: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    glasses: Compositions | None = None
+    fates: Counter[str] = field(default_factory=Counter)
+    example: str = ""
+    near_miss: tuple[float, str] | None = None
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def best(self, count: int) -> "Shortlist":
+        rows = np.lexsort((self.numbers, self.scores))[:count]
+        glasses = self.glasses.take(rows) if self.glasses else None
+        return replace(self, scores=self.scores[rows], numbers=self.numbers[rows], glasses=glasses)
+
+    def merged(self, later: "Shortlist", count: int) -> "Shortlist":
+        tables = [part.glasses for part in (self, later) if part.glasses]
+        return Shortlist(
+            np.concatenate([self.scores, later.scores]),
+            np.concatenate([self.numbers, later.numbers]),
+            Compositions.stack(tables, tables[0].basis) if tables else None,
+            self.fates + later.fates,
+            self.example or later.example,
+            min(filter(None, (self.near_miss, later.near_miss)), default=None),
+        ).best(count)
 
 
 @dataclass(frozen=True)
 class Ranking:
     """The score is `sign` times a quantity or a sum of oxides; without either, the distance from `matches`.
 
-    With no matches either, the deeper a glass lies within its windows, the better.
+    With no matches either, the deeper a glass lies within its windows, the better. The lowest score is best.
     """
 
     quantity: Quantity | None = None
@@ -40,7 +82,11 @@ def weighted_sum(factors: dict[str, float], compositions: Compositions, basis: B
 
 @dataclass(frozen=True, eq=False)
 class Criteria:
-    """A shipped model travels to the workers by its name, and any other whole."""
+    """The filters and ranking of a screen. Called on a chunk, it gives the `keep` best glasses of that chunk.
+
+    A shipped model travels to the workers by its name, and any other whole. `verdicts` are the domains that
+    pass. Checkpoints hash the names of these fields, and those of `Ranking`.
+    """
 
     model: str | Model
     basis: Basis
@@ -65,53 +111,53 @@ class Criteria:
             return self._screen(chunk)
 
     def _screen(self, chunk: Chunk) -> Shortlist:
-        compositions, numbers = chunk.glasses()
-        allowed = self._allowed(compositions)
-        fates = Counter({FATES[0]: int((~allowed).sum())})
+        glasses = chunk.glasses()
+        allowed = self._within_limits(glasses)
+        fates = Counter(beyond_limits=int((~allowed).sum()))
         if not allowed.any():
             return Shortlist(fates=fates)
-        compositions, numbers = compositions.take(allowed), numbers[allowed]
+        glasses, numbers = glasses.take(allowed), np.asarray(chunk.numbers)[allowed]
         with_intervals = any(window.whole_interval for window in self.windows)
-        found = estimate(
-            load_model(self.model), compositions, self.quantities, with_intervals, self.structure_of
-        )
-        errors, outside = found.errors, misses(self.windows, found)
-        unpredicted = (errors != "") | ~np.isfinite(found.values).all(axis=1)
-        tests = [unpredicted, ~np.isin(found.domain, self.verdicts), ~(outside <= 0.0).all(axis=1)]
-        fate = np.select(tests, [1, 2, 3], 4)
-        fates.update(dict(zip(FATES, np.bincount(fate, minlength=len(FATES)).tolist(), strict=True)))
+        found = estimate(load_model(self.model), glasses, self.quantities, with_intervals, self.structure_of)
+        violations = window_violations(self.windows, found)
+
+        predicted = (found.errors == "") & np.isfinite(found.values).all(axis=1)
+        in_domain = predicted & np.isin(found.domain, self.verdicts)
+        passed = in_domain & (violations <= 0.0).all(axis=1)
+        missed = in_domain & ~passed
+        for fate, flags in zip(FATES[1:], (~predicted, predicted & ~in_domain, missed, passed), strict=True):
+            fates[fate] = int(flags.sum())
         example = ""
-        if unpredicted.any():
-            example = errors[np.argmax(unpredicted)] or "a requested quantity has no value"
-        passed, scores = fate == 4, self._scores(compositions, found, outside)
-        everyone = Shortlist(scores[passed], numbers[passed], compositions.take(passed), fates, example)
-        return replace(everyone, near_miss=self._near_miss(outside[fate == 3])).best(self.keep)
-
-    def _near_miss(self, outside: Floats) -> tuple[float, str] | None:
-        if not len(outside):
-            return None
-        scaled = np.nan_to_num(outside / self._unit_misses, nan=_FAR, posinf=_FAR)
-        row = int(np.argmin(scaled.max(axis=1)))
-        missed = (
-            (w, miss) for w, miss in zip(self.windows, outside[row].tolist(), strict=True) if miss > 0.0
+        if not predicted.all():
+            example = found.errors[np.argmin(predicted)] or "a requested quantity has no value"
+        near_miss = self._near_miss(violations[missed]) if missed.any() else None
+        scores = self._scores(glasses, found, violations)[passed]
+        return Shortlist(scores, numbers[passed], glasses.take(passed), fates, example, near_miss).best(
+            self.keep
         )
-        text = " and ".join(
-            f"{window.text} by {window.quantity.amount_text(miss)}" for window, miss in missed
-        )
-        return float(scaled[row].max()), text
 
-    @cached_property
-    def _unit_misses(self) -> list[float]:
-        return [window.quantity.unit_miss for window in self.windows]
+    def _worst_violation(self, violations: Floats) -> Floats:
+        """Of each glass over all windows, in kelvin or its like."""
+        return (violations / [window.quantity.unit_miss for window in self.windows]).max(axis=1)
 
-    def _allowed(self, compositions: Compositions) -> Flags:
+    def _near_miss(self, violations: Floats) -> tuple[float, str]:
+        worst = np.nan_to_num(self._worst_violation(violations), nan=_HUGE, posinf=_HUGE)
+        row = int(np.argmin(worst))
+        texts = [
+            f"{window.text} by {window.quantity.amount_text(violation)}"
+            for window, violation in zip(self.windows, violations[row].tolist(), strict=True)
+            if violation > 0.0
+        ]
+        return float(worst[row]), " and ".join(texts)
+
+    def _within_limits(self, compositions: Compositions) -> Flags:
         allowed = np.ones(len(compositions), dtype=bool)
         for condition in self.conditions:
             rule = Rule("", np.array(list(condition.factors.values())), condition.low, condition.high)
             allowed &= rule.holds(100.0 * compositions.columns(list(condition.factors), self.basis))
         return allowed
 
-    def _scores(self, compositions: Compositions, found: Estimates, outside: Floats) -> Floats:
+    def _scores(self, compositions: Compositions, found: Estimates, violations: Floats) -> Floats:
         ranking = self.ranking
         if ranking.quantity:
             return ranking.sign * found.values[:, -1]
@@ -121,6 +167,4 @@ class Criteria:
         if ranking.matches:
             middles_K = [window.middle for window in ranking.matches]
             return np.abs(found.values[:, len(self.windows) :] - middles_K).max(axis=1)
-        if not self.windows:
-            return np.zeros(len(compositions))
-        return (outside / self._unit_misses).max(axis=1)
+        return self._worst_violation(violations) if self.windows else np.zeros(len(compositions))
