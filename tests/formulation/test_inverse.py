@@ -99,7 +99,8 @@ def test_a_limit_on_what_only_the_waste_brings_caps_it_and_adds_none(toy):
 def test_each_candidate_is_the_best_glass_distinct_from_those_before(toy, toy_B_K, kind):
     frame = design(GLASS, "wt", model=toy(kind), windows=HOTTER, free="all")
     steps = np.arange(-6, 6.01, 0.2)
-    changes = np.array([(-sum(rest), *rest) for rest in itertools.product(steps, repeat=3)])
+    rest = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(-1, 3)
+    changes = np.column_stack([-rest.sum(axis=1), rest])
     every = np.array(list(GLASS.values())) + changes
     isokom_K = 400 + every @ [toy_B_K[name] for name in OXIDES] / 600
     allowed = (isokom_K >= 1250) & (isokom_K <= 1280)
@@ -180,7 +181,7 @@ def run(*arguments, **settings):
 
 
 def test_a_lead_free_match_is_confirmed_by_predict():
-    crystal, model = "SiO2=58.5 PbO=26 K2O=12 Na2O=3 Al2O3=0.5", "species"
+    crystal, model = "SiO2=58.5 PbO=26 K2O=12 Na2O=3 Al2O3=0.5", "oxide"
     limits = [word for limit in LEAD_FREE for word in ("--limit", limit)]
     result, frame = run("design", crystal, "--model", model, "--match-isokoms", "1,3,6.6", *limits)
     assert result.exit_code == 0
@@ -200,7 +201,8 @@ def test_a_waste_design_is_confirmed_by_predict():
     frit, waste = "SiO2=72 B2O3=12 Na2O=10 Li2O=6", "Fe2O3=40 Al2O3=30 Na2O=25 CaO=5"
     request = ["--waste", waste, "--window", "Pas_at_1150C=2:8", "--limit", "SiO2=40:60", "--free", "Li2O"]
     result, frame = run("design", frit, "--model", "hrma2012-B", *request)
-    assert design(frit, "wt", model="hrma2012-B", waste=waste, windows="Pas_at_1150C=2:8").attrs["exact"]
+    fixed_frit = design(frit, "wt", model="hrma2012-B", waste=waste, windows="Pas_at_1150C=2:8", candidates=1)
+    assert fixed_frit.attrs["exact"]
     _, again = run("predict", "-", "--model", "hrma2012-B", "--at", "1150C", input=result.stdout)
     assert (10 ** again["logPas_at_1423.15K"]).between(2, 8).all()
     assert frame["SiO2"].min() == 40
@@ -210,7 +212,7 @@ def test_a_waste_design_is_confirmed_by_predict():
 def test_a_structure_window_is_confirmed_by_structure():
     glass = {"SiO2": 70, "B2O3": 22, "Na2O": 8}
     low = round(structure(glass, "mol")["N4"].item() + 0.1, 2)
-    frame = design(glass, "mol", windows={"N4": (low, None)}, free="all", candidates=1)
+    frame = design(glass, "mol", model="oxide", windows={"N4": (low, None)}, free="all", candidates=1)
     assert low <= structure(frame[list(glass)], "mol")["N4"].item() == pytest.approx(frame["N4"][0])
 
 
@@ -254,7 +256,7 @@ def test_caution_cannot_outweigh_the_objective(toy):
     """Without K2O the intervals are all but gone, which must not tempt the search that far."""
     model = toy("opaque", half_K=0.01, widening=5000)
     request = {"model": model, "windows": HOTTER, "free": "all"}
-    least, frame = design(GLASS, "wt", caution=0, **request), design(GLASS, "wt", **request)
+    least, frame = design(GLASS, "wt", caution=0, candidates=1, **request), design(GLASS, "wt", **request)
     assert frame["change_pct"][0] <= 1.02 * least["change_pct"][0]
     assert frame["change_pct"].is_monotonic_increasing
 

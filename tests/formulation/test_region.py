@@ -44,8 +44,9 @@ def test_samples_of_a_simplex_have_its_beta_marginals():
 
 def test_samples_of_a_thin_region_agree_with_rejection_sampling():
     region = region_of("SiO2=60:75 Na2O=0:18 K2O=0:18 CaO=0:15", ["Na2O+K2O=17.8:18", "CaO>=0.6*K2O"])
-    drawn = np.random.default_rng(2).uniform([0, 0, 0], [18, 18, 15], (2_000_000, 3))
-    drawn = np.column_stack([100 - drawn.sum(axis=1), drawn])
+    # A shear keeps a distribution uniform, so the sum of the alkalis can be drawn in place of K2O.
+    soda, alkalis, lime = np.random.default_rng(2).uniform([0, 17.5, 0], [18, 18.3, 15], (100_000, 3)).T
+    drawn = np.column_stack([100 - alkalis - lime, soda, alkalis - soda, lime])
     kept = drawn[np.all([rule.holds(drawn) for rule in region.rules], axis=0)]
     points = samples(region)
     assert all(rule.holds(points).all() for rule in region.rules)

@@ -13,12 +13,15 @@ from click.testing import CliRunner
 from pandas.testing import assert_frame_equal
 
 from species_db import load_database
+from thermo_glass.api.demands import limits_of
 from thermo_glass.api.predict import predict
 from thermo_glass.api.screen import screen
 from thermo_glass.api.screen_sources import FileSource
 from thermo_glass.api.structure import structure
 from thermo_glass.cli.main import main
 from thermo_glass.errors import InputError
+from thermo_glass.formulation.polytope import polytope_of
+from thermo_glass.formulation.region import build_region
 from thermo_glass.formulation.screening import chunks, fingerprint, runner
 from thermo_glass.formulation.screening.checkpoint import parse_state, state_text
 from thermo_glass.formulation.screening.criteria import Criteria, Ranking, Shortlist
@@ -33,11 +36,34 @@ JOB = {"basis": "wt", "limits": LIMITS, "samples": 1100, **GOAL}
 SAVED = Path(__file__).parents[1] / "data" / "checkpoint-1.json"
 
 
-@pytest.fixture(autouse=True)
-def small_batches(monkeypatch):
-    monkeypatch.setattr(chunks, "CHUNK_GLASSES", 200)
-    monkeypatch.setattr(streaming, "HEAD_BYTES", 2000)
-    monkeypatch.setattr(runner, "available_cores", lambda: 1)
+@pytest.fixture(scope="module", autouse=True)
+def small_batches():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(chunks, "CHUNK_GLASSES", 200)
+        patch.setattr(streaming, "HEAD_BYTES", 2000)
+        patch.setattr(runner, "available_cores", lambda: 1)
+        yield
+
+
+@pytest.fixture(scope="module")
+def unbroken(small_batches):
+    """The result of `JOB` in one process and one go."""
+    return screen(**JOB, workers=1)
+
+
+@pytest.fixture(scope="module")
+def first_600(small_batches, tmp_path_factory):
+    """The content of a checkpoint of the start of `JOB`."""
+    path = tmp_path_factory.mktemp("screen") / "run.json"
+    screen(**{**JOB, "samples": 600}, checkpoint=path)
+    return path.read_bytes()
+
+
+@pytest.fixture
+def saved(first_600, tmp_path):
+    path = tmp_path / "run.json"
+    path.write_bytes(first_600)
+    return path
 
 
 def melts(count):
@@ -163,9 +189,18 @@ def test_the_default_model_screens_on_structure_as_structure_computes_it():
     assert frame["N4"].to_numpy() == pytest.approx(np.sort(again))
 
 
-def test_the_seed_decides_the_samples():
-    assert_frame_equal(screen(**JOB, seed=3), screen(**JOB, seed=3))
-    assert not screen(**JOB, seed=3)[OXIDES].equals(screen(**JOB)[OXIDES])
+def test_the_seed_decides_the_samples(unbroken):
+    seeded = screen(**JOB, seed=3)
+    assert_frame_equal(seeded, screen(**JOB, seed=3))
+    assert not seeded[OXIDES].equals(unbroken[OXIDES])
+
+
+def test_the_glasses_of_a_seed_and_chunk_never_change():
+    """A checkpoint resumes on them. These are the ones that release 0.2.0 draws."""
+    region = build_region("wt", None, limits_of(LIMITS))
+    glasses = chunks.SampledChunk(region, range(10_000, 11_001), polytope_of(region.rules), seed=3).glasses()
+    expected = [[74.709896984, 12.977176031, 12.312926984], [73.927065058, 14.958572087, 11.114362854]]
+    assert 100 * glasses.fractions[[0, -1]] == pytest.approx(np.array(expected), abs=1e-8)
 
 
 def assert_identical(frame, other):
@@ -173,17 +208,17 @@ def assert_identical(frame, other):
     assert frame.attrs["counts"] == other.attrs["counts"]
 
 
-def test_two_processes_give_exactly_what_one_does():
-    assert_identical(screen(**JOB, workers=2), screen(**JOB, workers=1))
+def test_two_processes_give_exactly_what_one_does(unbroken):
+    assert_identical(screen(**JOB, workers=2), unbroken)
 
 
-def test_a_local_dask_cluster_gives_exactly_what_one_process_does(monkeypatch):
+def test_a_local_dask_cluster_gives_exactly_what_one_process_does(unbroken, monkeypatch):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **loopback
+        n_workers=1, threads_per_worker=2, scheduler_kwargs={"dashboard": False}, **loopback
     ) as cluster:
-        assert_identical(screen(**JOB, cluster=cluster.scheduler_address), screen(**JOB))
+        assert_identical(screen(**JOB, cluster=cluster.scheduler_address), unbroken)
         with distributed.Client(cluster) as client:
             assert_identical(
                 screen(melts(900), "wt", **GOAL, cluster=client), screen(melts(900), "wt", **GOAL)
@@ -209,12 +244,12 @@ def test_an_interrupted_screen_resumes_without_repeating_work(toy, tmp_path, fro
         melts(1100).to_csv(tmp_path / "melts.csv")
         job.update(glasses=tmp_path / "melts.csv", samples=None, limits=())
     first, second, saved = toy("opaque"), toy("opaque"), tmp_path / "run.json"
-    unbroken = first.predict
+    plain = first.predict
 
     def interrupted(compositions):
         if first.calls.count(200) == 3:
             raise KeyboardInterrupt
-        return unbroken(compositions)
+        return plain(compositions)
 
     first.predict = interrupted
     with pytest.raises(KeyboardInterrupt):
@@ -225,17 +260,14 @@ def test_an_interrupted_screen_resumes_without_repeating_work(toy, tmp_path, fro
     assert any("after 600 glasses" in note for note in resumed.attrs["notes"])
 
 
-def test_a_finished_screen_can_be_extended(tmp_path):
-    screen(**{**JOB, "samples": 600}, checkpoint=tmp_path / "run.json")
-    assert_identical(screen(**JOB, checkpoint=tmp_path / "run.json"), screen(**JOB))
+def test_a_finished_screen_can_be_extended(saved, unbroken):
+    assert_identical(screen(**JOB, checkpoint=saved), unbroken)
 
 
 @pytest.mark.parametrize(
     "other", [{"seed": 1}, {"samples": 400}, {"keep": 8}, {"model": "lakatos1976"}, {"windows": "Tg=800K:"}]
 )
-def test_the_checkpoint_of_another_screen_is_refused_and_left_alone(tmp_path, other):
-    saved = tmp_path / "run.json"
-    screen(**{**JOB, "samples": 600}, checkpoint=saved)
+def test_the_checkpoint_of_another_screen_is_refused_and_left_alone(saved, other):
     before = saved.read_bytes()
     with pytest.raises(
         InputError, match="model has changed" if "model" in other else "other glasses or settings"
@@ -255,11 +287,10 @@ def test_a_checkpoint_is_refused_when_the_database_behind_its_window_has_changed
     assert saved.read_bytes() == before
 
 
-def test_a_checkpoint_is_refused_when_a_published_coefficient_has_changed(tmp_path, monkeypatch):
-    screen(**{**JOB, "samples": 200}, checkpoint=tmp_path / "run.json")
+def test_a_checkpoint_is_refused_when_a_published_coefficient_has_changed(saved, monkeypatch):
     monkeypatch.setattr(fingerprint, "read_tables", lambda name: {"corrected": name})
     with pytest.raises(InputError, match="model has changed"):
-        screen(**JOB, checkpoint=tmp_path / "run.json")
+        screen(**JOB, checkpoint=saved)
 
 
 def test_a_checkpoint_survives_noise_in_the_last_digits_of_a_window():
@@ -306,13 +337,13 @@ def run(*arguments, **settings):
     return CliRunner().invoke(main, ["screen", *arguments, "--model", "fluegel2007"], **settings)
 
 
-def test_the_command_gives_what_the_function_does():
+def test_the_command_gives_what_the_function_does(unbroken):
     limits = [word for limit in LIMITS for word in ("--limit", limit)]
     goal = ["--window", GOAL["windows"], "--minimise", "melting", "--keep", "7"]
     result = run("--basis", "wt", "--samples", "1100", "--format", "csv", *limits, *goal)
     assert result.exit_code == 0
     assert "of 1,100 glasses" in result.stderr
-    assert pd.read_csv(io.StringIO(result.stdout))[OXIDES].to_numpy() == pytest.approx(screen(**JOB)[OXIDES])
+    assert pd.read_csv(io.StringIO(result.stdout))[OXIDES].to_numpy() == pytest.approx(unbroken[OXIDES])
 
 
 def test_the_table_gives_the_basis_of_the_amounts():

@@ -5,11 +5,11 @@ composition are the polytope's own inequalities. Each end of a window is one mor
 nonlinear unless the model is linear.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
 from itertools import compress
-from typing import Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from thermo_glass.models.protocol import Differentiable, Linear, Model
 
 Objective = Literal["change", "cost", "waste", "goal"]
 """The least change from the reference, the least cost, the most waste, or an extreme of a prediction."""
+
+_Answer = TypeVar("_Answer")
 
 # Among glasses of equal cost, loading or goal, the least change wins.
 TIE_BREAK_WEIGHT = 1e-5
@@ -145,6 +147,19 @@ class ClosedForms(NamedTuple):
     cost: WeightedMean
 
 
+def _memoised(method: Callable[["Problem", Floats], _Answer]) -> Callable[["Problem", Floats], _Answer]:
+    """One stage of a search starts where another ended, and the model is most of the cost of both."""
+
+    @wraps(method)
+    def look_up(problem: "Problem", z: Floats) -> _Answer:
+        key = method, z.shape, z.tobytes()
+        if key not in problem.memo:
+            problem.memo[key] = method(problem, z)
+        return problem.memo[key]
+
+    return look_up
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A request over the polytope of its region. `ln_width` is computed only `with_widths`."""
@@ -152,6 +167,7 @@ class Problem:
     request: Request
     polytope: Polytope
     with_widths: bool = False
+    memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def inequalities(self) -> list[Inequality]:
@@ -244,6 +260,7 @@ class Problem:
         model, structure_of = self.request.model, self.request.structure_of
         return estimate(model, compositions, self._quantities, self._needs_intervals, structure_of)
 
+    @_memoised
     def evaluate(self, z: Floats) -> tuple[Responses, Texts]:
         """The responses and the domain of the glass in each row of `z`."""
         compositions = self.compositions(z)
@@ -279,6 +296,7 @@ class Problem:
 
     # Their derivatives
 
+    @_memoised
     def jacobian(self, z: Floats) -> Responses:
         """The derivative of each response by each coordinate of `z`.
 

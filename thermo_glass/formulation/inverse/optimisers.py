@@ -7,13 +7,17 @@ optimum. For any other it is the start of a local search, by sequential quadrati
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from thermo_glass.arrays import Floats
-from thermo_glass.formulation.inverse.design_problem import TIE_BREAK_WEIGHT, Linearisation, Problem
+from thermo_glass.formulation.inverse.design_problem import (
+    TIE_BREAK_WEIGHT,
+    Linearisation,
+    Problem,
+    Responses,
+)
 from thermo_glass.formulation.polytope import Polytope
 
 # Optimisers aim this far inside each window, in kelvin or its like, so that rounding cannot push them out.
@@ -139,19 +143,22 @@ class _Slsqp:
     """
 
     def __init__(self, problem: Problem, part: Polytope, start: Floats, residual_jacobian: Floats) -> None:
-        self.part, self.start = part, start
+        self.problem, self.part, self.start = problem, part, start
         hessian = np.eye(len(start)) + residual_jacobian @ residual_jacobian.T
         self.preconditioner = np.linalg.inv(np.linalg.cholesky(hessian))
-        # The solver asks for the objective and the constraints of one glass in separate calls, so the last
-        # answer is kept. Both take `z` unpacked, since an array cannot be a key.
-        self.responses = lru_cache(1)(lambda *z: problem.responses(np.array(z)))
-        self.jacobian = lru_cache(1)(lambda *z: problem.jacobian(np.array(z)))
+        self.evaluations, self._last_z = 0, np.empty(0)
+
+    def responses(self, z: Floats) -> Responses:
+        """The solver asks for the objective and the constraints of one glass in turn, which counts once."""
+        self.evaluations += not np.array_equal(z, self._last_z)
+        self._last_z = z
+        return self.problem.responses(z)
 
     def _z(self, move: Floats) -> Floats:
         return self.start + move @ self.preconditioner
 
     def _window_slack(self, move: Floats) -> Floats:
-        violations = self.responses(*self._z(move)).violations[0]
+        violations = self.responses(self._z(move)).violations[0]
         return -np.nan_to_num(violations, nan=_UNPREDICTED_VIOLATION) - _MARGIN
 
     def minimise(
@@ -173,7 +180,7 @@ class _Slsqp:
         windows = {
             "type": "ineq",
             "fun": self._window_slack,
-            "jac": lambda move: -(preconditioner @ self.jacobian(*self._z(move)).violations).T,
+            "jac": lambda move: -(preconditioner @ self.problem.jacobian(self._z(move)).violations).T,
         }
 
         def after_iteration(move: Floats) -> None:
@@ -183,7 +190,7 @@ class _Slsqp:
                     iterates.append(optimum)
             budget = _EVALUATIONS_PER_ITERATION * (len(iterates) + _GRACE_ITERATIONS)
             is_known = any(iterates[-1] is optimum for optimum in known_optima)
-            if is_known or self.responses.cache_info().misses > budget:
+            if is_known or self.evaluations > budget:
                 raise _StopEarly
 
         with suppress(_StopEarly):
@@ -206,11 +213,11 @@ def restore_feasibility(problem: Problem, part: Polytope, start: Floats) -> Floa
     solver = _Slsqp(problem, part, start, _VIOLATION_SCALE * problem.jacobian(start).violations[:, violated])
 
     def excess(z: Floats) -> Floats:
-        return np.maximum(solver.responses(*z).violations[0] + _RESTORATION_MARGIN, 0.0)
+        return np.maximum(solver.responses(z).violations[0] + _RESTORATION_MARGIN, 0.0)
 
     return solver.minimise(
         lambda z: 0.5 * float(np.square(excess(z)).sum()),
-        lambda z: solver.jacobian(*z).violations @ excess(z),
+        lambda z: problem.jacobian(z).violations @ excess(z),
         within_windows=False,
     )
 
@@ -228,16 +235,16 @@ def local_optimum(
     fall in the logarithm of the intervals' width is worth.
     """
     solver = _Slsqp(problem, part, start, problem.jacobian(start).residuals)
-    at_start = float(problem.objective(start[None], solver.responses(*start))[0])
+    at_start = float(problem.objective(start[None], solver.responses(start))[0])
     width_penalty = width_weight * problem.objective_per_score(at_start)
     scale = _OBJECTIVE_SCALES[problem.request.objective]
 
     def value(z: Floats) -> float:
-        responses = solver.responses(*z)
+        responses = solver.responses(z)
         return scale * float(problem.objective(z[None], responses)[0] + width_penalty * responses.ln_width[0])
 
     def gradient(z: Floats) -> Floats:
-        responses, jacobian = solver.responses(*z), solver.jacobian(*z)
+        responses, jacobian = solver.responses(z), problem.jacobian(z)
         return scale * (
             problem.objective_gradient(z, responses, jacobian) + width_penalty * jacobian.ln_width
         )
