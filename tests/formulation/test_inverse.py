@@ -181,7 +181,7 @@ def run(*arguments, **settings):
 
 
 def test_a_lead_free_match_is_confirmed_by_predict():
-    crystal, model = "SiO2=58.5 PbO=26 K2O=12 Na2O=3 Al2O3=0.5", "oxide"
+    crystal, model = "SiO2=58.5 PbO=26 K2O=12 Na2O=3 Al2O3=0.5", "fluegel2007"
     limits = [word for limit in LEAD_FREE for word in ("--limit", limit)]
     result, frame = run("design", crystal, "--model", model, "--match-isokoms", "1,3,6.6", *limits)
     assert result.exit_code == 0

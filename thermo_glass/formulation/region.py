@@ -61,7 +61,8 @@ def split_comparison(text: str, example: str) -> tuple[str, str, str]:
     """
     parts = [part.strip() for part in _COMPARISON.split(text)]
     signs = "".join("<" if sign[0] in "<≤" else ">" if sign[0] in ">≥" else "=" for sign in parts[1::2])
-    match signs, parts[::2] if all(parts) else None:
+    operands = parts[::2] if all(parts) else []
+    match signs, operands:
         case ("<<", [low, subject, high]) | (">>", [high, subject, low]):
             return subject, low, high
         case "<", [subject, high]:

@@ -55,6 +55,7 @@ def run_screen(
     remaining, digest = iter(chunks), hashlib.sha256(fingerprint.settings)
     as_saved = hashlib.sha256(fingerprint.settings_of(resume) if resume else b"")
     state = saved = resume or State()
+    # The finished chunks are not screened again, only hashed, to prove that they are the same glasses.
     for chunk in islice(remaining, state.chunks):
         digest.update(identity := chunk.identity())
         as_saved.update(identity)
