@@ -9,10 +9,14 @@ from scipy import stats
 
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.conflict import conflict_among, loosened
-from thermo_glass.formulation.constraints import parse_constraint, parse_limit
-from thermo_glass.formulation.polytope import is_feasible, polytope_of, sample_points
-from thermo_glass.formulation.region import build_region
+from thermo_glass.formulation.polytope import (
+    infeasible_subset,
+    is_feasible,
+    polytope_of,
+    relaxed_rules,
+    sample_points,
+)
+from thermo_glass.formulation.region import build_region, parse_constraint, parse_limit
 from thermo_glass.formulation.screening.chunks import grid_over
 
 OXIDES = "SiO2 B2O3 Al2O3 P2O5 Li2O Na2O K2O MgO CaO SrO BaO ZnO PbO TiO2 ZrO2"
@@ -40,8 +44,9 @@ def test_samples_of_a_simplex_have_its_beta_marginals():
 
 def test_samples_of_a_thin_region_agree_with_rejection_sampling():
     region = region_of("SiO2=60:75 Na2O=0:18 K2O=0:18 CaO=0:15", ["Na2O+K2O=17.8:18", "CaO>=0.6*K2O"])
-    drawn = np.random.default_rng(2).uniform([0, 0, 0], [18, 18, 15], (2_000_000, 3))
-    drawn = np.column_stack([100 - drawn.sum(axis=1), drawn])
+    # A shear keeps a distribution uniform, so the sum of the alkalis can be drawn in place of K2O.
+    soda, alkalis, lime = np.random.default_rng(2).uniform([0, 17.5, 0], [18, 18.3, 15], (100_000, 3)).T
+    drawn = np.column_stack([100 - alkalis - lime, soda, alkalis - soda, lime])
     kept = drawn[np.all([rule.holds(drawn) for rule in region.rules], axis=0)]
     points = samples(region)
     assert all(rule.holds(points).all() for rule in region.rules)
@@ -89,9 +94,9 @@ def test_a_huge_grid_is_counted_and_entered_anywhere():
 
 def test_a_conflict_has_no_spare_member():
     region = region_of("SiO2=60:70 Na2O=0:10 K2O=0:5 CaO=0:30 MgO=0:3", ["Na2O+K2O>=16"])
-    conflict = conflict_among(region.rules)
+    conflict = infeasible_subset(region.rules)
     assert {rule.text for rule in conflict} == {"Na2O=0:10", "K2O=0:5", "Na2O+K2O>=16"}
-    eased = loosened(region.rules)
+    eased = relaxed_rules(region.rules)
     assert is_feasible(eased)
     point = polytope_of(eased).centre
     assert sum(not rule.holds(point) for rule in region.rules) == 1
