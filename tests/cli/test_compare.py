@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from thermo_glass.api.compare import compare
-from thermo_glass.api.compare_curves import EVERY_FAMILY, compare_curves, load_models
-from thermo_glass.api.fit import fit
-from thermo_glass.api.predict import predict
+from thermo_glass import compare, compare_curves, fit, predict
+from thermo_glass.api.loading import EVERY_FAMILY, load_models
 from thermo_glass.models.published.chromcikova2013 import paper_table
 
 PUBLISHED = "lakatos1976,hrma2012-M,chromcikova2013"

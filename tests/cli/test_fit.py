@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from thermo_glass.api.fit import fit
-from thermo_glass.api.predict import predict
+from thermo_glass import fit, predict
 from thermo_glass.errors import InputError
 from thermo_glass.models.published.chromcikova2013 import OXIDE_EQUATIONS, paper_table
 from thermo_glass.models.registry import load_model

@@ -10,27 +10,27 @@ from typing import Any, NoReturn
 
 import click
 
-from thermo_glass.cli.files import check_outputs
 from thermo_glass.errors import InputError
 
-# Each is `command` in the module of its name. The summaries are here so that --help imports none of them.
+# Each command's task and summary. The command is NAME_command in the module TASK_commands, and the summary
+# is here so that --help imports none of them.
 COMMANDS = {
-    "predict": "Viscosity, Tg and fragility from composition.",
-    "properties": "Density, expansion, liquidus, modulus, index and Abbe number.",
-    "species": "Equilibrium amounts of the species in each glass.",
-    "structure": "Qn, N4 and non-bridging oxygen.",
-    "effects": "How each oxide moves the viscosity of a glass.",
-    "design": "Compositions that meet targets on viscosity and properties.",
-    "screen": "Search a composition space for glasses that meet limits.",
-    "map": "A ternary map of any property.",
-    "report": "One self-contained HTML page for a glass or a set.",
-    "fit": "Fit a model to measured viscosities.",
-    "compare": "Score models against each other on measurements.",
-    "calibrate": "Fit Gibbs energies to measured structure.",
-    "inspect": "Show how a file is understood.",
-    "models": "List the viscosity models.",
-    "database": "List and show the species of a database.",
-    "serve": "Run the calculator in a browser.",
+    "predict": ("predict", "Viscosity, Tg and fragility from composition."),
+    "properties": ("predict", "Density, expansion, liquidus, modulus, index and Abbe number."),
+    "species": ("structure", "Equilibrium amounts of the species in each glass."),
+    "structure": ("structure", "Qn, N4 and non-bridging oxygen."),
+    "effects": ("formulation", "How each oxide moves the viscosity of a glass."),
+    "design": ("formulation", "Compositions that meet targets on viscosity and properties."),
+    "screen": ("formulation", "Search a composition space for glasses that meet limits."),
+    "map": ("formulation", "A ternary map of any property."),
+    "report": ("page", "One self-contained HTML page for a glass or a set."),
+    "fit": ("fit", "Fit a model to measured viscosities."),
+    "compare": ("fit", "Score models against each other on measurements."),
+    "calibrate": ("fit", "Fit Gibbs energies to measured structure."),
+    "inspect": ("listing", "Show how a file is understood."),
+    "models": ("listing", "List the viscosity models."),
+    "database": ("listing", "List and show the species of a database."),
+    "serve": ("page", "Run the calculator in a browser."),
 }
 
 EXIT_UNUSABLE = 2
@@ -61,17 +61,18 @@ class _Commands(click.Group):
 
             similar = difflib.get_close_matches(cmd_name, COMMANDS, n=1)
             ctx.fail(f"no such command {cmd_name!r}" + (f"; did you mean {similar[0]!r}?" if similar else ""))
+        task, _ = COMMANDS[cmd_name]
         # Imports make many objects and no garbage: searching them for it costs a tenth of a short run.
         gc.disable()
         try:
-            return import_module(f"thermo_glass.cli.{cmd_name}").command
+            return getattr(import_module(f"thermo_glass.cli.{task}_commands"), f"{cmd_name}_command")
         finally:
             gc.freeze()
             gc.enable()
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
+            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
         # Caught here because click would turn both into exit 1, which means that some rows failed.
@@ -84,12 +85,6 @@ class _Commands(click.Group):
             # Python flushes standard output once more as it exits.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(EXIT_CLOSED_PIPE)
-
-    def resolve_command(
-        self, ctx: click.Context, args: list[str]
-    ) -> tuple[str | None, click.Command | None, list[str]]:
-        name, command, rest = super().resolve_command(ctx, args)
-        return name, command and check_outputs(command), rest
 
     def main(self, args: Sequence[str] | None = None, *more: Any, **settings: Any) -> Any:
         from thermo_glass.reading.options import ReadingWarning

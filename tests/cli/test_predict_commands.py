@@ -1,4 +1,4 @@
-"""The predict, inspect and models commands."""
+"""The predict command."""
 
 import io
 import subprocess
@@ -8,10 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from thermo_glass.api.inspect import inspect
-from thermo_glass.api.predict import predict
 from thermo_glass.cli.main import COMMANDS
-from thermo_glass.models.registry import MODELS
 
 MODEL = ("--basis", "wt", "--model", "fluegel2007")
 TYPED = "SiO2=72 Na2O=14 CaO=14"
@@ -41,13 +38,13 @@ def csv_frame(done):
     ],
 )
 def test_an_unusable_call_is_one_line_and_exit_2(run, arguments, cause):
-    done = run("predict", *arguments, stdin="")
+    done = run("predict", *arguments, stdin="", code=2)
     assert (done.exit_code, done.stdout, done.stderr.count("\n")) == (2, "", 1) and cause in done.stderr
 
 
 @pytest.mark.parametrize(("rows", "code"), [("72,14,14\n", 0), ("72,14,14\n7,14,14\n", 1), ("7,14,14\n", 1)])
 def test_exit_code_tells_whether_rows_failed(run, rows, code):
-    done = run("predict", "-", *MODEL, "--format", "csv", stdin="SiO2,Na2O,CaO\n" + rows)
+    done = run("predict", "-", *MODEL, "--format", "csv", stdin="SiO2,Na2O,CaO\n" + rows, code=code)
     frame = csv_frame(done)
     assert done.exit_code == code and len(frame) == rows.count("\n")
     assert frame["Tg_K"].isna().equals(frame["status"] == "error")
@@ -60,39 +57,6 @@ def test_the_papers_glasses(run):
     assert ((frame["T_logPas_3_K"] - frame["input_T_logPas_3_K"]) ** 2).mean() ** 0.5 <= 17
 
 
-def test_isokoms_viscosities_and_vft_agree_in_either_unit():
-    settings = {"model": "fluegel2007", "temperature_unit": "C", "viscosity_unit": "poise"}
-    shown = predict(TYPED, "wt", isokoms=[4], **settings).iloc[0]
-    working_C = shown["T_logdPas_4_C"]
-    plain = predict(TYPED, "wt", model="fluegel2007", isokoms="working", at=f"{working_C}C")
-    assert plain["T_logPas_3_K"].item() == pytest.approx(working_C + 273.15)
-    assert plain.filter(like="logPas_at").iloc[0, 0] == pytest.approx(3.0)
-    assert shown["VFT_A_logdPas"] + shown["VFT_B_K"] / (working_C - shown["VFT_T0_C"]) == pytest.approx(4.0)
-
-
-def test_predict_keeps_the_index():
-    glasses = pd.DataFrame({"SiO2": [72, -1, 74], "Na2O": 14, "CaO": [14, 14, 12]}, index=[5, 5, 2])
-    frame = predict(glasses, "wt", model="fluegel2007")
-    assert frame.index.equals(glasses.index) and frame["Tg_K"].isna().tolist() == [False, True, False]
-
-
-def test_extrapolation_is_said():
-    assert (
-        "made for 600 to 1300 °C"
-        in predict(TYPED, "wt", model="lyon1974", at=1400, temperature_unit="C")["message"][0]
-    )
-    assert "extrapolated" in predict(TYPED, "wt", model="fluegel2007", isokoms=[15])["message"][0]
-
-
-def test_the_default_model_gives_an_interval_on_every_output():
-    row = predict(TYPED, "wt", at="1200C").iloc[0]
-    names = ["Tg_K", "E_low_kJ_mol", "E_high_kJ_mol", "fragility", "logPas_at_1473.15K"]
-    names += [f"T_logPas_{level}_K" for level in (1, 3, 6.6, 12, 13.5)]
-    for name in [*names, "VFT_A_logPas", "VFT_B_K", "VFT_T0_K"]:
-        assert row[f"{name}_lo"] < row[name] < row[f"{name}_hi"], name
-    assert row["domain"] == "inside"
-
-
 def test_one_glass_imports_nothing_heavy():
     code = (
         "import atexit, sys; from thermo_glass.cli.main import main; "
@@ -103,6 +67,7 @@ def test_one_glass_imports_nothing_heavy():
     loaded = set(done.stderr.split())
     assert "90 % interval" in done.stdout and "pandas" in loaded
     assert not loaded & {"cvxpy", "sympy", "matplotlib", "scipy", "numba", "openpyxl"}
+    assert not loaded & {f"thermo_glass.{name}" for name in ("formulation", "fitting", "reporting", "web")}
 
 
 def test_plot_draws_the_points_of_the_input_or_of_another_file(run):
@@ -118,30 +83,6 @@ def test_units_of_the_data_and_of_the_output_are_separate(run):
     unlabelled = MEASURED.replace(" (C)", "").replace(" (poise)", "")
     done = run("predict", "-", *MODEL, *units, "--format", "csv", "--plot", "curve.svg", stdin=unlabelled)
     assert "T_logPas_3_K" in csv_frame(done) and ">measured<" in Path("curve.svg").read_text("utf-8")
-
-
-def test_inspect_shows_columns_and_points_without_a_basis(run):
-    done = run("inspect", "-", stdin=MEASURED)
-    lines = [" ".join(line.split()) for line in done.stdout.splitlines()]
-    assert done.exit_code == 0 and "basis not stated: other commands need --basis" in lines
-    assert {"log viscosity (poise) log10 of viscosity in dPa s", "lot not used", "a 1273 3.10"} <= set(lines)
-
-
-def test_inspect_says_why_measurements_are_not_read():
-    found = inspect(MEASURED.replace(" (poise)", "").encode(), "wt")
-    assert found.facts["content"] == "compositions" and "no viscosity unit" in found.notes[-1]
-    assert found.glasses["SiO2_wt_pct"].tolist() == pytest.approx([72, 72])
-
-
-def test_inspect_reads_structure_and_reports_failed_rows(run):
-    done = run(
-        "inspect", "-", "--table", "points", "--format", "csv", stdin="SiO2,Na2O,N4\n75,25,70\n7,25,1\n"
-    )
-    assert done.exit_code == 1 and csv_frame(done)["N4"].tolist() == [0.7] and "line 3" in done.stderr
-
-
-def test_models_lists_them_all(run):
-    assert csv_frame(run("models", "--format", "csv"))["model"].tolist() == list(MODELS)
 
 
 def test_every_command_is_in_the_manual_and_has_help(run):

@@ -1,4 +1,4 @@
-"""`properties` on a model whose answers are known, and on the shipped one."""
+"""`predict`, and `properties` on a model whose answers are known."""
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,40 @@ from thermo_glass.models.protocol import Prediction
 from thermo_glass.writing.terminal import table_lines
 
 GLASS = {"SiO2": 73, "Na2O": 14, "CaO": 13}
+TYPED = "SiO2=72 Na2O=14 CaO=14"
+
+
+def test_isokoms_viscosities_and_vft_agree_in_either_unit():
+    settings = {"model": "fluegel2007", "temperature_unit": "C", "viscosity_unit": "poise"}
+    shown = predict(TYPED, "wt", isokoms=[4], **settings).iloc[0]
+    working_C = shown["T_logdPas_4_C"]
+    plain = predict(TYPED, "wt", model="fluegel2007", isokoms="working", at=f"{working_C}C")
+    assert plain["T_logPas_3_K"].item() == pytest.approx(working_C + 273.15)
+    assert plain.filter(like="logPas_at").iloc[0, 0] == pytest.approx(3.0)
+    assert shown["VFT_A_logdPas"] + shown["VFT_B_K"] / (working_C - shown["VFT_T0_C"]) == pytest.approx(4.0)
+
+
+def test_predict_keeps_the_index():
+    glasses = pd.DataFrame({"SiO2": [72, -1, 74], "Na2O": 14, "CaO": [14, 14, 12]}, index=[5, 5, 2])
+    frame = predict(glasses, "wt", model="fluegel2007")
+    assert frame.index.equals(glasses.index) and frame["Tg_K"].isna().tolist() == [False, True, False]
+
+
+def test_extrapolation_is_said():
+    assert (
+        "made for 600 to 1300 °C"
+        in predict(TYPED, "wt", model="lyon1974", at=1400, temperature_unit="C")["message"][0]
+    )
+    assert "extrapolated" in predict(TYPED, "wt", model="fluegel2007", isokoms=[15])["message"][0]
+
+
+def test_the_default_model_gives_an_interval_on_every_output():
+    row = predict(TYPED, "wt", at="1200C").iloc[0]
+    names = ["Tg_K", "E_low_kJ_mol", "E_high_kJ_mol", "fragility", "logPas_at_1473.15K"]
+    names += [f"T_logPas_{level}_K" for level in (1, 3, 6.6, 12, 13.5)]
+    for name in [*names, "VFT_A_logPas", "VFT_B_K", "VFT_T0_K"]:
+        assert row[f"{name}_lo"] < row[name] < row[f"{name}_hi"], name
+    assert row["domain"] == "inside"
 
 
 def test_every_property_has_an_interval_and_a_verdict_of_its_own(additive):

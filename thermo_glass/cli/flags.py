@@ -1,27 +1,71 @@
-"""Arguments, options and endings that commands share."""
+"""The options that commands share, and how their values reach a command.
 
+A command gets its reading options as one `reading` dictionary, and its format, output file and units as
+one `output`. Other options bear the names of the keywords of the Python API, to be passed straight on.
+"""
+
+import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import click
 
-from thermo_glass.cli.files import OUTPUT_FILE
+from thermo_glass.cli.printing import Output
 from thermo_glass.errors import InputError
 from thermo_glass.models.registry import DEFAULT_MODEL
-from thermo_glass.reading.text import printable
+from thermo_glass.plots.files import figure_format
 from thermo_glass.units import parse_temperature_K, temperatures_K
-from thermo_glass.writing.columns import ERROR, WARNING, parse_level
-from thermo_glass.writing.files import FORMATS, choose_format, write_frame
+from thermo_glass.writing.columns import parse_level
+from thermo_glass.writing.files import FORMATS, choose_format
 
-if TYPE_CHECKING:
-    import pandas as pd
+Decorator = Callable[[Any], Any]
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+OUTPUT_FILE = click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path)
+"""The type of every option that names a file to write."""
 
-EXIT_SOME_FAILED = 1
-_MAX_MESSAGES_SHOWN = 10
+
+def command(name: str) -> Decorator:
+    return click.command(name, cls=_Command)
+
+
+class _Command(click.Command):
+    def invoke(self, ctx: click.Context) -> Any:
+        _check_output_files(self, ctx.params)
+        names = [field.name for field in fields(Output) if field.name in ctx.params]
+        if names:
+            ctx.params["output"] = Output(**{name: ctx.params.pop(name) for name in names})
+        return super().invoke(ctx)
+
+
+def _check_output_files(command: click.Command, values: dict[str, Any]) -> None:
+    """Each must be writable and no input, so that no work and no file is lost to a bad name."""
+    written = {parameter.name for parameter in command.params if parameter.type is OUTPUT_FILE}
+    chosen = {parameter.name for parameter in command.params if isinstance(parameter.type, click.Choice)}
+    inputs = list(_input_files([value for name, value in values.items() if name not in written | chosen]))
+    outputs = [Path(values[name]) for name in written if name and values.get(name) not in (None, Path("-"))]
+    for path in outputs:
+        if path.is_file() and any(os.path.samestat(path.stat(), other) for other in inputs):
+            raise InputError(f"{path} is an input and would be overwritten: choose another name")
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+        if sum(other.resolve() == path.resolve() for other in outputs) > 1:
+            raise InputError(f"{path} is named for two outputs")
+    if "output_format" in values:
+        choose_format(values["output_format"], values["path"])
+
+
+def _input_files(values: list[Any]) -> Iterator[os.stat_result]:
+    for value in values:
+        if isinstance(value, tuple | list):
+            yield from _input_files(list(value))
+        elif isinstance(value, str | Path):
+            # Most values are not files at all.
+            with suppress(OSError, ValueError, AttributeError):
+                yield os.fstat(sys.stdin.fileno()) if str(value) == "-" else Path(value).expanduser().stat()
 
 
 class _Parsed(click.ParamType):
@@ -57,16 +101,16 @@ TEMPERATURES = _Parsed("temperatures", temperatures_K, many=True)
 """Each item may be a sweep, first:last:step."""
 
 
-def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    def apply(command: Command) -> Command:
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
         for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
+            function = decorator(function)
+        return function
 
     return apply
 
 
-def _reading_option(*names: str, **settings: Any) -> Callable[[Any], Any]:
+def _reading_option(*names: str, **settings: Any) -> Decorator:
     """An option that reaches the command as an entry of its `reading` argument."""
 
     def collect(context: click.Context, parameter: click.Parameter, value: Any) -> None:
@@ -76,9 +120,7 @@ def _reading_option(*names: str, **settings: Any) -> Callable[[Any], Any]:
     return click.option(*names, expose_value=False, callback=collect, **settings)
 
 
-glasses_argument = click.argument("glasses")
-
-reading_options = _together(
+reading = together(
     click.option(
         "--basis",
         type=_AnyCaseChoice(["mol", "wt"]),
@@ -108,22 +150,22 @@ reading_options = _together(
     _reading_option("--every-row", is_flag=True, help="Of a file of measured points, keep every row."),
 )
 
-data_temperature_option = _reading_option(
+data_temperature_unit = _reading_option(
     "--data-temperature-unit",
     type=_AnyCaseChoice(["C", "K"]),
     help="Unit of measured temperatures, if their header does not say.",
 )
-data_unit_options = _together(
-    data_temperature_option,
+reading_measurements = together(
+    reading,
+    data_temperature_unit,
     _reading_option(
         "--data-viscosity-unit",
         type=_AnyCaseChoice(["Pas", "dPas", "poise", "logPas", "logdPas", "logpoise"]),
         help="Unit of measured viscosities, if their header does not say.",
     ),
 )
-measurement_options = _together(reading_options, data_unit_options)
 
-model_option = click.option(
+_model = click.option(
     "--model",
     default=DEFAULT_MODEL,
     show_default=True,
@@ -131,15 +173,16 @@ model_option = click.option(
     help="A name from 'thermo-glass models', or a file saved by 'fit'.",
 )
 
-anchor_option = click.option(
+anchor = click.option(
     "--anchor",
     multiple=True,
     metavar="FILE",
     help="Your measured glasses (points, named points, Tg, VFT constants, properties), which the prediction"
     " must honour. Repeatable.",
 )
+model_and_anchor = together(_model, anchor)
 
-unit_options = _together(
+units = together(
     click.option(
         "--temperature-unit",
         type=_AnyCaseChoice(["C", "K"]),
@@ -154,51 +197,29 @@ unit_options = _together(
     ),
 )
 
-output_options = _together(
+output = together(
     click.option(
         "--format",
         "output_format",
         type=_AnyCaseChoice(FORMATS),
         help="[default: table, or by the suffix of --output]",
     ),
-    click.option("--output", "-o", type=OUTPUT_FILE, help="Write to this file, not to standard output."),
+    click.option(
+        "--output", "-o", "path", type=OUTPUT_FILE, help="Write to this file, not to standard output."
+    ),
 )
+units_and_output = together(units, output)
 
 
-def shown_temperature_unit(given: str | None, output_format: str | None, output: Path | None) -> str:
-    """The unit asked for; else °C in a table, which people read, and K in what scripts read."""
-    return given or ("C" if choose_format(output_format, output) == "table" else "K")
+def _checked_figure(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None:
+        figure_format(path)
+    return path
 
 
-def show_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        click.echo(f"note: {printable(note)}", err=True)
-
-
-def _show_problems(frame: "pd.DataFrame") -> None:
-    for status in (WARNING, ERROR):
-        # A sweep has many rows for one glass.
-        rows = frame.loc[frame["status"] == status, ["glass", "message"]].drop_duplicates()
-        for name, message in rows.head(_MAX_MESSAGES_SHOWN).itertuples(index=False):
-            click.echo(printable(f"{status}: {name}: {message}"), err=True)
-        if len(rows) > _MAX_MESSAGES_SHOWN:
-            more = rows["glass"].nunique() - rows["glass"].head(_MAX_MESSAGES_SHOWN).nunique()
-            what = f"{more:,} more glasses" if more else "more for these glasses"
-            click.echo(f"{status}: {what}; see the message column", err=True)
-
-
-def emit(frame: "pd.DataFrame", output_format: str | None, output: Path | None) -> None:
-    """Print the frame's notes, write it, and exit with 1 if any row failed."""
-    show_notes(frame.attrs.get("notes", ()))
-    write_frame(frame, output_format, output)
-    if not {"glass", "status", "message"} <= set(frame.columns):
-        return
-    # A table on the screen has shown its messages already.
-    on_screen = output is None and choose_format(output_format, output) == "table"
-    if not on_screen:
-        _show_problems(frame)
-    failed = int((frame["status"] == ERROR).sum())
-    if failed:
-        if len(frame) > 1:
-            click.echo(f"{failed:,} of {len(frame):,} rows failed", err=True)
-        sys.exit(EXIT_SOME_FAILED)
+plot = click.option(
+    "--plot",
+    type=OUTPUT_FILE,
+    callback=_checked_figure,
+    help="Draw the results to this .png, .svg or .pdf file.",
+)

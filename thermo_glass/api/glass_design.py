@@ -1,0 +1,274 @@
+"""From target viscosity and properties to composition."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from thermo_glass.api import specification
+from thermo_glass.api.arguments import (
+    ModelSource,
+    Names,
+    Ranges,
+    Values,
+    check_count,
+    items,
+    oxide_named,
+    texts,
+    with_shared_parameters,
+    words,
+)
+from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model
+from thermo_glass.api.specification import constraints_of, glass_results, glass_structure, limits_of
+from thermo_glass.arrays import Floats, Texts, add_text, blank_texts, join_texts
+from thermo_glass.composition import Basis, Compositions
+from thermo_glass.curves import NAMED_LEVELS
+from thermo_glass.errors import InputError
+from thermo_glass.formulation.constraints import parse_number
+from thermo_glass.formulation.inverse.candidates import Outcome, solve_design
+from thermo_glass.formulation.inverse.problem import Goal, Objective, Request
+from thermo_glass.formulation.region import Region, build_region, is_adjustable
+from thermo_glass.formulation.targets import (
+    Window,
+    holding_windows,
+    known_quantity,
+    matching_windows,
+    parse_window,
+)
+from thermo_glass.glass_properties import LIQUIDUS_VISCOSITY
+from thermo_glass.models.properties import available_properties, borrowing_notes
+from thermo_glass.models.registry import DEFAULT_MODEL, load_model
+from thermo_glass.reading.glasses import read_glasses
+from thermo_glass.reading.options import Reading
+from thermo_glass.reading.sources import Source
+from thermo_glass.writing.columns import ERROR, OK, WARNING, Units
+from thermo_glass.writing.results import Results
+
+MAX_CANDIDATES = 20
+MAX_CAUTION = 10.0
+REFERENCE_PREFIX = "reference_"
+# Our judgement of a fall in the viscosity at the liquidus that is worth telling.
+_NOTABLE_FALL_LOG10 = 0.2
+# Our judgement of how much alumina is there on purpose.
+_DELIBERATE_ALUMINA_PCT = 0.5
+
+
+@with_shared_parameters(specification.SPECIFICATION_PARAMETERS)
+def design(
+    reference: Source,
+    basis: Basis | None = None,
+    *,
+    model: ModelSource = DEFAULT_MODEL,
+    anchor: Anchor = None,
+    match_isokoms: Values = (),
+    tolerance_K: float | None = None,
+    windows: Ranges = (),
+    hold: Ranges = (),
+    whole_interval: bool = False,
+    limits: Ranges = (),
+    free: Names = (),
+    constraints: Names = (),
+    costs: Ranges | None = None,
+    waste: Source | None = None,
+    minimise: str | None = None,
+    maximise: str | None = None,
+    caution: float = 1.0,
+    candidates: int = 3,
+    temperature_unit: str = "K",
+    viscosity_unit: str = "Pas",
+    **reading: Unpack[Reading],
+) -> pd.DataFrame:
+    """Find distinct glasses that meet targets on viscosity and properties, best first.
+
+    The objective is the least change from `reference`, unless `costs`, `waste`, `minimise` or `maximise`
+    gives another.
+
+    Parameters
+    ----------
+    reference : str, dict, DataFrame or path
+        One glass. An oxide that neither `limits` nor `free` names keeps its amount.
+    match_isokoms : float, str or list, optional
+        Log10 viscosities or named points at which to come as close to the reference as can be, and within
+        10 K.
+    tolerance_K : float, optional
+        Any match this close is equally good.
+    free : str or list of str, optional
+        Oxides that may take any amount; "all" stands for those of the reference, but for its traces.
+    costs : str, list of str or dict, optional
+        Prices per unit mass of oxides, as in "Li2O=25". The objective becomes the least cost.
+    waste : str, dict, DataFrame or path, optional
+        A waste stream. The objective becomes the most of it, and `reference` is the frit.
+    minimise : str, optional
+        A predicted quantity that is to be least, such as "liquidus".
+    maximise : str, optional
+        A predicted quantity that is to be greatest.
+    caution : float, default 1.0
+        The weight of narrow intervals and of the model's domain, from 0 for none to 10.
+    candidates : int, default 3
+        The most glasses to give, up to 20.
+
+    Returns
+    -------
+    DataFrame
+        One row a candidate: its composition in percent, then the columns of `predict` and `properties`.
+        The reference's properties follow as `reference_density_g_cm3` and so on, and `attrs["reference"]`
+        has its whole row. An impossible request gives one row, the nearest glass, with `status` "error" and
+        the conflict in `message`. `attrs["exact"]` is true if the problem was linear and solved by cvxpy
+        alone, not by local search.
+
+    Examples
+    --------
+    >>> frame = design(
+    ...     "SiO2=73 Na2O=14 CaO=13", "wt", model="lakatos1976", windows="softening=690C:700C", free="all"
+    ... )
+    >>> frame["status"][0], round(float(frame["T_logPas_6.6_K"][0]))
+    ('ok', 973)
+    """
+    units, loaded = Units(temperature_unit, viscosity_unit), load_model(model)
+    count = check_count(candidates, "the number of candidates", MAX_CANDIDATES)
+    if not 0.0 <= caution <= MAX_CAUTION:
+        raise InputError(f"the caution must lie between 0 and {MAX_CAUTION:g}, not {caution:g}")
+    aim, sign = specification.goal_text(minimise, maximise)
+    goal = Goal(known_quantity(aim), sign) if aim else None
+    asked = {"least cost": costs, "most waste": waste is not None, f"the {aim}": goal}
+    if len(objectives := [name for name, given in asked.items() if given]) > 1:
+        raise InputError(f"{objectives[0]} and {objectives[1]} are two objectives: give one of them")
+    table = read_glasses(reference, basis, **reading)
+    glass, stream = table.only(), None
+    loaded = anchored_model(loaded, anchor, table.basis, glasses=table)
+    notes = [*table.notes, *filter(None, table.warnings), *anchor_notes(loaded)]
+    if waste is not None:
+        streams = read_glasses(waste, basis, **{**reading, "sheet": None})  # type: ignore[arg-type]
+        stream = streams.only()
+        notes += [f"waste: {note}" for note in (*streams.notes, *streams.warnings) if note]
+    bounds = limits_of(limits)
+    moved = _freed(free, glass, [name for limit in bounds for name in limit.factors], notes)
+    region = build_region(table.basis, glass, bounds, moved, constraints_of(constraints), stream)
+
+    levels = units.levels_Pa_s(items(match_isokoms))
+    matches = matching_windows(loaded, glass, levels, tolerance_K)
+    targets = [replace(match, whole_interval=whole_interval and tolerance_K is not None) for match in matches]
+    targets += [parse_window(text, whole_interval) for text in texts(windows)]
+    if whole_interval and not any(window.whole_interval for window in targets):
+        raise InputError("holding the whole interval needs a window, or a tolerance for the matched isokoms")
+    if matches:
+        notes.append(specification.reference_note(loaded, glass, matches, units))
+    targets += holding_windows(loaded, glass, words(hold), glass_structure)
+    if all(window.quantity.kind in ("physical", "structure") for window in targets):
+        notes.append("there is no isokom to match and no window on it, so the viscosity is free to change")
+
+    prices = _prices(costs, region, notes) if costs else None
+    objective: Objective = "goal" if goal else "cost" if prices else "change" if stream is None else "waste"
+    request = Request(loaded, region, tuple(targets), objective, prices, caution, glass_structure, goal)
+    outcome = solve_design(request, count)
+    frame = _candidates_frame(request, outcome, matches, units)
+    notes += borrowing_notes(loaded, available_properties(loaded))
+    if outcome.held_back:
+        notes.append("the model's domain limits this design; --caution 0 lets it go beyond")
+    if not (limits or free or waste is not None):
+        notes.append("no oxide may change: name some with --limit or --free")
+    elif not outcome.conflict and len(frame) < count:
+        notes.append(f"no further glass distinct from {'this one' if len(frame) == 1 else 'these'} was found")
+    frame.attrs.update(notes=notes, model=loaded.name, basis=table.basis, components=list(region.components))
+    frame.attrs["exact"] = outcome.exact
+    return frame
+
+
+def _freed(free: Names, glass: Compositions, limited: list[str], notes: list[str]) -> list[str]:
+    """Left free, a search would take the fining agent or the iron of the sand for a flux."""
+    named = [*specification.freed(free, None), *limited]
+    amounts_pct = dict(zip(glass.components, (100.0 * glass.fractions[0]).round(9), strict=True))
+    freed = specification.freed(free, glass)
+    if kept := [name for name in freed if name not in named and not is_adjustable(name, amounts_pct[name])]:
+        notes.append(f"'all' leaves out {', '.join(kept)}: a trace or a volatile changes only if it is named")
+    return [name for name in freed if name not in kept]
+
+
+def _prices(costs: Ranges, region: Region, notes: list[str]) -> dict[str, float]:
+    prices = {}
+    for word in words(costs):
+        name, equals, price = word.partition("=")
+        if not equals:
+            raise InputError(f"cannot read the cost {word!r}: write it as in Li2O=25")
+        prices[oxide_named(name)] = parse_number(price, word)
+    if not all(0.0 <= price < math.inf for price in prices.values()):
+        raise InputError("a cost cannot be negative")
+    fixed = region.fixed_pct()
+    unpriced = [name for name in region.components if name not in prices and fixed.get(name) != 0.0]
+    if varied := [name for name in unpriced if name not in fixed]:
+        raise InputError(f"no cost is given for {', '.join(varied)}, which may change")
+    if unpriced:
+        notes.append(f"the cost leaves out {', '.join(unpriced)}, for which no price is given")
+    return prices
+
+
+def _objective_columns(request: Request, points: Floats) -> dict[str, Floats]:
+    region = request.region
+    measures = {"change_pct": np.linalg.norm(region.change_pct(points), axis=1).round(5)}
+    if request.prices:
+        measures["cost"] = request.cost(region.compositions(points))
+    if region.waste_pct is not None:
+        measures["waste_pct"] = points[:, -1]
+        frit_pct = 100.0 * region.added_pct(points) / np.maximum(100.0 - points[:, -1:], 1e-3)
+        for name, amounts in zip(region.components, np.maximum(frit_pct, 0.0).round(4).T, strict=True):
+            if amounts.any():
+                measures[f"frit_{name}_pct"] = amounts
+    return measures
+
+
+def _candidates_frame(
+    request: Request, outcome: Outcome, matches: Sequence[Window], units: Units
+) -> pd.DataFrame:
+    region, count, shown = request.region, len(outcome.points), available_properties(request.model)
+
+    def results_of(points: Floats) -> Results:
+        glasses = region.compositions(points)
+        return glass_results(request.model, glasses, request.quantities, matches, units, shown)
+
+    results, reference = results_of(outcome.points), dict[str, Any]()
+    assert results.warnings is not None
+    warnings, notes = results.warnings, blank_texts(count) if results.notes is None else results.notes
+    # A frit is never used as a glass, so there is nothing to compare with it.
+    if region.waste_pct is None:
+        point = region.reference_pct[None]
+        columns = {**results_of(point).columns, **_objective_columns(request, point)}
+        reference = {"glass": "reference", "status": OK, "message": ""}
+        reference |= {name: values.tolist()[0] for name, values in columns.items()}
+    if reference.get("Al2O3", 0.0) >= _DELIBERATE_ALUMINA_PCT:
+        text = "most of the Al2O3 is gone, and durability is not modelled (a limit can keep it)"
+        add_text(notes, results.columns["Al2O3"] < reference["Al2O3"] / 2.0, text)
+    if reference and LIQUIDUS_VISCOSITY in shown:
+        column, offset = units.property_column(LIQUIDUS_VISCOSITY)
+        _warn_of_liquidus(results.columns[column] - offset, reference[column] - offset, warnings, notes)
+    leading: dict[str, Any] = {
+        "glass": [f"candidate {number + 1}" for number in range(count)],
+        "status": np.where(warnings == "", OK, WARNING),
+        "message": join_texts(warnings, notes),
+    }
+    if outcome.conflict:
+        message = "; ".join(filter(None, [outcome.conflict, leading["message"][0]]))
+        leading = {"glass": ["nearest"], "status": [ERROR], "message": [message]}
+    beside = (units.property_column(name)[0] for name in shown if reference)
+    trailing = {REFERENCE_PREFIX + column: reference[column] for column in beside}
+    objectives = _objective_columns(request, outcome.points)
+    frame = pd.DataFrame({**leading, **results.columns, **objectives, **trailing})
+    frame.attrs["reference"] = reference
+    return frame
+
+
+def _warn_of_liquidus(levels: Floats, reference_level: float, warnings: Texts, notes: Texts) -> None:
+    """Adds to the messages of glasses that are likelier than the reference to crystallise in forming."""
+    working = NAMED_LEVELS["working"]
+    above = "the liquidus lies above the working point"
+    if reference_level >= working:
+        text = f"{above}, and the reference's does not: it may crystallise in forming"
+        add_text(warnings, levels < working, f"{text} (the window liquidus<=working prevents this)")
+    else:
+        add_text(
+            notes, levels < reference_level - _NOTABLE_FALL_LOG10, f"{above}, further than in the reference"
+        )

@@ -1,0 +1,416 @@
+"""The best glasses of a region or of a huge file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any, Literal, Unpack
+
+import numpy as np
+import pandas as pd
+
+from thermo_glass.api import specification
+from thermo_glass.api.arguments import (
+    ModelSource,
+    Names,
+    Ranges,
+    Values,
+    check_count,
+    items,
+    oxide_named,
+    texts,
+    with_shared_parameters,
+    words,
+)
+from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model, read_anchor_sources
+from thermo_glass.api.specification import constraints_of, glass_results, glass_structure, limits_of
+from thermo_glass.arrays import Integers
+from thermo_glass.composition import Basis, Compositions
+from thermo_glass.errors import InputError
+from thermo_glass.formulation.conflict import conflict_among, rules_text
+from thermo_glass.formulation.constraints import WASTE, parse_sum
+from thermo_glass.formulation.polytope import polytope_of
+from thermo_glass.formulation.quantities import QUANTITY_NAMES, named_quantity, physical_names
+from thermo_glass.formulation.region import Region, build_region
+from thermo_glass.formulation.screening import chunks
+from thermo_glass.formulation.screening.checkpoint import MAX_CHECKPOINT_BYTES, State, parse_state, state_text
+from thermo_glass.formulation.screening.chunks import (
+    MAX_GRID_POINTS,
+    Chunk,
+    Given,
+    Gridded,
+    Sampled,
+    grid_over,
+    stretches,
+)
+from thermo_glass.formulation.screening.criteria import Criteria, Ranking, weighted_sum
+from thermo_glass.formulation.screening.fingerprint import fingerprint_of
+from thermo_glass.formulation.screening.run import run_screen
+from thermo_glass.formulation.screening.shortlist import FATES, Shortlist
+from thermo_glass.formulation.targets import (
+    Window,
+    check_intervals,
+    holding_windows,
+    matching_windows,
+    parse_window,
+)
+from thermo_glass.models.properties import borrowing_notes
+from thermo_glass.models.protocol import EDGE, INSIDE, OUTSIDE
+from thermo_glass.models.registry import DEFAULT_MODEL, MODELS, load_model
+from thermo_glass.progress import progress_bar
+from thermo_glass.reading.glass_table import GlassTable
+from thermo_glass.reading.glasses import read_glasses
+from thermo_glass.reading.options import Reading
+from thermo_glass.reading.sources import Source
+from thermo_glass.reading.streaming import stream_glasses
+from thermo_glass.writing.columns import TOTAL_COLUMN, Units
+from thermo_glass.writing.files import write_atomically
+from thermo_glass.writing.results import Results, compute_frame
+
+WorstDomain = Literal["inside", "edge", "any"]
+Describe = Callable[[Compositions], Results]
+
+MAX_KEEP = 1_000_000
+MAX_WORKERS = 1024
+_MAX_NOTES = 10
+_VERDICTS = {"inside": (INSIDE,), "edge": (INSIDE, EDGE), "any": (INSIDE, EDGE, OUTSIDE)}
+
+
+@with_shared_parameters(specification.SPECIFICATION_PARAMETERS)
+def screen(
+    glasses: Source | None = None,
+    basis: Basis | None = None,
+    *,
+    model: ModelSource = DEFAULT_MODEL,
+    anchor: Anchor = None,
+    samples: int | None = None,
+    step: float | None = None,
+    seed: int = 0,
+    limits: Ranges = (),
+    free: Names = (),
+    constraints: Names = (),
+    windows: Ranges = (),
+    whole_interval: bool = False,
+    domain: WorstDomain = "edge",
+    match_isokoms: Values = (),
+    tolerance_K: float | None = None,
+    hold: Ranges = (),
+    reference: Source | None = None,
+    minimise: str | None = None,
+    maximise: str | None = None,
+    keep: int = 20,
+    workers: int | None = None,
+    cluster: Any = None,
+    checkpoint: str | Path | None = None,
+    temperature_unit: str = "K",
+    viscosity_unit: str = "Pas",
+    progress: bool = False,
+    **reading: Unpack[Reading],
+) -> pd.DataFrame:
+    """Predict every glass of a region or of a table of any size, filter them, and keep the best.
+
+    With `samples` or `step`, the region is given by `limits`, `free` and `constraints`. Otherwise `glasses`
+    is streamed, and `limits` and `constraints` are filters.
+
+    Parameters
+    ----------
+    glasses : DataFrame, dict, path or str, optional
+        The table to stream. For a region it is one glass, whose amounts the unnamed oxides keep.
+    samples : int, optional
+        Draw this many glasses uniformly from the region.
+    step : float, optional
+        Go through the region on a grid of this many percent.
+    seed : int, default 0
+        The seed of the samples.
+    domain : {"inside", "edge", "any"}, default "edge"
+        The worst verdict of the model that still passes.
+    match_isokoms : float, str or list, optional
+        Rank by the largest difference from the reference at these log10 viscosities or named points.
+    tolerance_K : float, optional
+        Drop the glasses that differ by more than this.
+    reference : str, dict, DataFrame or path, optional
+        The glass of `match_isokoms` and `hold`. For a region it is `glasses` by default.
+    minimise : str, optional
+        Rank by a predicted quantity ("melting") or a sum of oxides ("2*K2O+25*Li2O"), lowest first.
+    maximise : str, optional
+        The same, highest first.
+    keep : int, default 20
+        The most glasses to give.
+    workers : int, optional
+        The number of processes. By default, one a core.
+    cluster : Dask client, cluster or str, optional
+        Run on this cluster, or on the scheduler at this address.
+    checkpoint : str or path, optional
+        A file in which progress is saved, and from which the same screen resumes.
+
+    Returns
+    -------
+    DataFrame
+        One row a glass, best first: its composition in percent, then the columns of `predict`.
+        `attrs["counts"]` tells what became of all the glasses.
+
+    Examples
+    --------
+    >>> limits = {"SiO2": (70, 75), "Na2O": (13, 16), "CaO": (10, 14)}
+    >>> best = screen(basis="wt", limits=limits, step=1, model="lyon1974", maximise="SiO2", workers=1)
+    >>> best["SiO2"].iloc[0].item()
+    75.0
+    """
+    units, loaded = Units(temperature_unit, viscosity_unit), load_model(model)
+    keep = check_count(keep, "the number to keep", MAX_KEEP)
+    if workers is not None:
+        check_count(workers, "the number of workers", MAX_WORKERS)
+        if cluster is not None:
+            raise InputError("a cluster has its own workers: give the workers or the cluster")
+    if domain not in _VERDICTS:
+        raise InputError(f"the domain must be one of {', '.join(_VERDICTS)}, not {domain!r}")
+    bounds, sums = limits_of(limits), constraints_of(constraints)
+    if any(WASTE in condition.factors for condition in (*bounds, *sums)):
+        raise InputError("a screen has no waste stream: use design for a waste loading")
+
+    source: FileSource | RegionSource
+    target = None if reference is None else read_glasses(reference, basis, **reading).only()
+    if samples is None and step is None:
+        if glasses is None or words(free):
+            raise InputError(
+                "a region needs a number of samples or a grid step; otherwise give a file to filter"
+            )
+        source = FileSource(glasses, basis, reading)
+    else:
+        table = None if glasses is None else read_glasses(glasses, basis, **reading)
+        base, basis = (None, basis) if table is None else (table.only(), table.basis)
+        if basis is None:
+            raise InputError("say whether the limits are by mole or by weight: --basis mol or --basis wt")
+        region = build_region(basis, base, bounds, specification.freed(free, base), sums)
+        source = RegionSource(region, samples, step, seed)
+        source.notes += [] if table is None else table.notes
+        target = target or base
+
+    anchors = read_anchor_sources(anchor, source.basis, reading=reading)
+    unanchored, loaded = loaded, anchored_model(loaded, anchors)
+    levels, matches = units.levels_Pa_s(items(match_isokoms)), list[Window]()
+    if levels or tolerance_K is not None:
+        if target is None:
+            raise InputError("matching isokoms needs a reference glass")
+        matches = matching_windows(loaded, target, levels, tolerance_K)
+    filters = [replace(match, whole_interval=whole_interval) for match in matches if tolerance_K is not None]
+    filters += [parse_window(text, whole_interval) for text in texts(windows)]
+    soda_lime = Compositions.from_mapping({"SiO2": 75.0, "Na2O": 15.0, "CaO": 10.0}, "wt")
+    if whole_interval and not filters:
+        raise InputError("holding the whole interval needs a window and a model that gives intervals")
+    check_intervals(loaded, filters, loaded.predict(soda_lime).intervals is not None)
+    if held := words(hold):
+        if target is None:
+            raise InputError("holding a property needs a reference glass")
+        filters += holding_windows(loaded, target, held, glass_structure)
+    # A shipped model goes to the workers by its name.
+    sent = model if isinstance(model, str) and model in MODELS and loaded is unanchored else loaded
+    ranking = _ranking(minimise, maximise, matches)
+    criteria = Criteria(
+        sent,
+        source.basis,
+        (*bounds, *sums),
+        tuple(filters),
+        _VERDICTS[domain],
+        ranking,
+        keep,
+        glass_structure,
+    )
+    path = Path(checkpoint).expanduser() if checkpoint else None
+    best = _run(criteria, source, workers, cluster, path, progress)
+
+    def describe(compositions: Compositions) -> Results:
+        results = glass_results(loaded, compositions, criteria.quantities, matches, units)
+        if not ranking.factors:
+            return results
+        objective = weighted_sum(ranking.factors, compositions, source.basis)
+        return replace(results, columns={**results.columns, "objective": np.round(objective, 9)})
+
+    frame = source.frame(best, describe)
+    counts = {"unreadable": source.unreadable, **{fate: best.fates[fate] for fate in FATES}}
+    matched = [specification.reference_note(loaded, target, matches, units)] if target and matches else []
+    borrowed = borrowing_notes(loaded, physical_names(criteria.quantities))
+    notes = [*source.notes, *anchor_notes(loaded), *matched, *borrowed, _summary(counts, best, domain)]
+    frame.attrs.update(notes=notes, counts=counts, model=loaded.name, basis=source.basis)
+    return frame
+
+
+def _ranking(minimise: str | None, maximise: str | None, matches: Sequence[Window]) -> Ranking:
+    text, sign = specification.goal_text(minimise, maximise)
+    if not text:
+        return Ranking(matches=tuple(matches))
+    if quantity := named_quantity(text):
+        return Ranking(quantity, None, sign, tuple(matches))
+    try:
+        factors, constant = parse_sum(text, oxide_named)
+    except InputError as error:
+        advice = f"give a sum of oxides or one of {QUANTITY_NAMES}"
+        raise InputError(f"cannot rank by {text!r}: {advice}") from error
+    if constant or not factors or WASTE in factors:
+        raise InputError(f"cannot rank by {text!r}: every term needs an oxide")
+    return Ranking(None, factors, sign, tuple(matches))
+
+
+def _run(
+    criteria: Criteria,
+    source: FileSource | RegionSource,
+    workers: int | None,
+    cluster: Any,
+    checkpoint: Path | None,
+    progress: bool,
+) -> Shortlist:
+    resume: State | None = None
+    if checkpoint and checkpoint.exists():
+        if not checkpoint.is_file() or checkpoint.stat().st_size > MAX_CHECKPOINT_BYTES:
+            raise InputError(f"{checkpoint} is not a usable checkpoint: it is not a file of a likely size")
+        resume = parse_state(checkpoint.read_bytes(), str(checkpoint))
+        source.notes.append(f"resumed from {checkpoint} after {resume.shortlist.fates.total():,} glasses")
+
+    with progress_bar(source.total, "screening", enabled=progress) as bar:
+
+        def on_chunk(chunk: Chunk, best: Shortlist) -> None:
+            source.finished(chunk, best)
+            bar.update(len(chunk))
+
+        return run_screen(
+            criteria,
+            source.chunks(),
+            on_chunk=on_chunk,
+            workers=workers,
+            cluster=cluster,
+            fingerprint=fingerprint_of(criteria, source.settings) if checkpoint else None,
+            resume=resume,
+            save=(lambda state: write_atomically(checkpoint, state_text(state))) if checkpoint else None,
+        )
+
+
+def _summary(counts: dict[str, int], best: Shortlist, domain: str) -> str:
+    beyond = "outside" if domain == "edge" else "at the edge of or outside"
+    reasons = {
+        "unreadable": "could not be read",
+        "beyond_limits": "broke a limit or constraint",
+        "unpredicted": f"could not be predicted (the first: {best.example})",
+        "beyond_domain": f"lay {beyond} the model's domain",
+        "beyond_windows": "missed a window",
+    }
+    dropped = [f"{counts[fate]:,} {reason}" for fate, reason in reasons.items() if counts[fate]]
+    shown = f", and the best {len(best):,} are kept" if len(best) < counts["passed"] else ""
+    fates = ", ".join([*dropped, f"{counts['passed']:,} passed{shown}"])
+    nearest = f"; the nearest misses {best.near_miss[1]}" if best.near_miss and not best else ""
+    return f"of {sum(counts.values()):,} glasses, {fates}{nearest}"
+
+
+class RegionSource:
+    """Samples or a grid. A glass is named by its number in the screen, from 1."""
+
+    unreadable = 0
+
+    def __init__(self, region: Region, samples: int | None, step_pct: float | None, seed: int) -> None:
+        if samples is not None and step_pct is not None:
+            raise InputError("give a number of samples or a grid step, not both")
+        polytope = polytope_of(region.rules)
+        if polytope is None:
+            raise InputError(f"no glass meets these together: {rules_text(conflict_among(region.rules))}")
+        if polytope.dimension == 0:
+            raise InputError("the limits leave only one glass: free or widen at least two oxides")
+        self.region, self.basis, self.notes = region, region.basis, list[str]()
+        self._polytope, self._seed = polytope, check_count(seed, "the seed", 2**63 - 1, least=0)
+        self._grid = None if step_pct is None else grid_over(polytope, step_pct)
+        self.total = len(self._grid) if self._grid else check_count(samples, "the samples", MAX_GRID_POINTS)
+        # The number of samples is left out, so that a finished screen can be extended.
+        rules = [(rule.factors.tolist(), rule.low, rule.high) for rule in region.rules]
+        self.settings = repr((region.components, rules, step_pct, seed))
+
+    def chunks(self) -> Iterator[Chunk]:
+        for numbers in stretches(self.total):
+            if self._grid:
+                yield Gridded(self.region, numbers, self._grid)
+            else:
+                yield Sampled(self.region, numbers, self._polytope, self._seed)
+
+    def finished(self, chunk: Chunk, best: Shortlist) -> None:
+        """The shortlist holds all there is to know of these glasses."""
+
+    def frame(self, best: Shortlist, describe: Describe) -> pd.DataFrame:
+        components = self.region.components
+        no_glasses = Compositions(components, np.empty((0, len(components))), self.basis)
+        table = GlassTable.of(best.glasses or no_glasses)
+        table.names[:] = list(map(str, (best.numbers + 1).tolist()))
+        return _frame(table, describe).drop(columns=TOTAL_COLUMN)
+
+
+class FileSource:
+    """A table, read a batch at a time. Names and other columns are held only for the best glasses."""
+
+    total = None
+    settings = ""
+
+    def __init__(self, glasses: Source, basis: Basis | None, reading: Reading) -> None:
+        batches = stream_glasses(glasses, basis, chunks.CHUNK_GLASSES, reading)
+        first = next(batches, None)
+        if first is None:
+            raise InputError("the table has no glasses")
+        self.basis, self.unreadable, self.notes = first.basis, 0, list[str]()
+        self._batches, self._none = chain([first], batches), first.take(slice(0))
+        self._flying: dict[int, tuple[GlassTable, Integers]] = {}
+        self._held: list[tuple[GlassTable, Integers]] = []
+
+    def chunks(self) -> Iterator[Chunk]:
+        count = 0
+        for batch in self._batches:
+            failed = np.flatnonzero(~batch.valid)
+            notes = list(batch.notes)
+            if len(failed) and not self.unreadable:
+                row = failed[0]
+                notes.append(f"the first unreadable glass is {batch.names[row]}: {batch.errors[row]}")
+            self.notes += [note for note in notes if note not in self.notes and len(self.notes) < _MAX_NOTES]
+            self.unreadable += len(failed)
+            numbers = count + np.arange(len(batch))
+            chunk = Given(batch.compositions, numbers[batch.valid])
+            self._flying[id(chunk)] = batch, numbers
+            count += len(batch)
+            yield chunk
+
+    def finished(self, chunk: Chunk, best: Shortlist) -> None:
+        """Keep the chunk's rows that are among the best, and now and then forget those that no longer are."""
+        held = [*self._held, self._flying.pop(id(chunk))]
+        is_stale = sum(len(numbers) for _, numbers in self._held) > 2 * len(best)
+        self._held = [] if is_stale else held[:-1]
+        for batch, numbers in held[len(self._held) :]:
+            if (wanted := np.isin(numbers, best.numbers)).any():
+                self._held.append((batch.take(wanted), numbers[wanted]))
+
+    def frame(self, best: Shortlist, describe: Describe) -> pd.DataFrame:
+        if not best:
+            return _frame(self._none, describe)
+        parts = [batch for batch, _ in self._held]
+        glasses = Compositions.stack([part.compositions for part in parts], self.basis)
+        if parts[0].compositions.total_pct is not None:
+            # A model of analyses with water reads the total, and must predict here what it did in the screen.
+            totals = [np.asarray(part.compositions.total_pct) for part in parts]
+            glasses = replace(glasses, total_pct=np.concatenate(totals))
+        joined = GlassTable(
+            np.concatenate([part.names for part in parts]),
+            parts[0].index.append([part.index for part in parts[1:]]),
+            glasses,
+            np.concatenate([part.errors for part in parts]),
+            np.concatenate([part.warnings for part in parts]),
+            np.concatenate([part.total_pct for part in parts]),
+            pd.concat([part.extras for part in parts]),
+        )
+        rows = np.searchsorted(np.concatenate([numbers for _, numbers in self._held]), best.numbers)
+        return _frame(joined.take(rows), describe)
+
+
+def _frame(table: GlassTable, describe: Describe) -> pd.DataFrame:
+    components = table.compositions.components
+    if len(table):
+        frame = compute_frame(table, describe)
+    else:
+        # An empty result still has every column, so that a script can read it.
+        even = Compositions.from_amounts(components, np.ones(len(components)), table.basis)
+        frame = compute_frame(table, lambda _: describe(even))
+    frame.attrs["components"] = list(components)
+    return frame
