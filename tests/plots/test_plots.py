@@ -11,8 +11,8 @@ from thermo_glass.api.predict import predict
 from thermo_glass.api.species import species
 from thermo_glass.api.structure import structure
 from thermo_glass.errors import InputError
-from thermo_glass.plots.files import figure_bytes, save_figure
-from thermo_glass.plots.traces import main_species
+from thermo_glass.plots.distributions import main_species
+from thermo_glass.writing.output import figure_bytes, save_figure
 
 GLASS = "SiO2=73 Na2O=14 CaO=13"
 MODEL = "lakatos1976"

@@ -14,7 +14,7 @@ from thermo_glass.api.properties import properties
 from thermo_glass.api.structure import structure
 from thermo_glass.web import requests
 
-create_app = pytest.importorskip("thermo_glass.web.app", reason="needs the web extra").create_app
+create_app = pytest.importorskip("thermo_glass.web.server", reason="needs the web extra").create_app
 
 MODEL = "lakatos1976"
 AMOUNTS = [["SiO2", "73"], ["Na2O", "14"], ["CaO", "13"]]

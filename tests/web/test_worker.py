@@ -6,7 +6,7 @@ import pytest
 
 from thermo_glass.errors import InputError
 from thermo_glass.web.requests import Request
-from thermo_glass.web.worker import MAX_WAITING_JOBS, ProcessWorker, UnavailableError, Worker
+from thermo_glass.web.server import MAX_WAITING_JOBS, ProcessWorker, UnavailableError, Worker
 
 
 def test_a_full_queue_refuses_at_once_and_then_recovers():

@@ -16,7 +16,7 @@ from openpyxl import load_workbook
 from thermo_glass.api.predict import predict
 from thermo_glass.errors import InputError
 from thermo_glass.progress import progress_bar
-from thermo_glass.writing.files import frame_text, write_atomically
+from thermo_glass.writing.output import frame_text, write_atomically
 
 MODEL = ("--basis", "wt", "--model", "fluegel2007")
 TYPED = "SiO2=72 Na2O=14 CaO=14"

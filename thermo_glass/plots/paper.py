@@ -9,8 +9,7 @@ from matplotlib.lines import Line2D
 from scipy.special import stdtrit
 
 from thermo_glass.arrays import Floats
-from thermo_glass.plots.palette import INK, MUTED, colour, subscripted
-from thermo_glass.plots.style import LINE_STYLES, new_figure
+from thermo_glass.plots.style import INK, LINE_STYLES, MUTED, colour, new_figure, subscripted
 
 
 def species_figure(zirconia_pct: Floats, calculated_mmol: pd.DataFrame, printed_mmol: pd.DataFrame) -> Figure:

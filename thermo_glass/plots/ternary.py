@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch, Polygon
@@ -15,12 +14,13 @@ from numpy.typing import ArrayLike
 
 from thermo_glass.arrays import Flags, Floats
 from thermo_glass.errors import InputError
-from thermo_glass.plots.palette import FAINT, INK, MUTED
-from thermo_glass.plots.style import add_legend, plain
+from thermo_glass.plots.style import FAINT, INK, MUTED, LegendEntries, add_legend, plain
 
 # The first oxide is at the top, the second at the left and the third at the right.
 _CORNERS = np.array([[0.5, np.sqrt(0.75)], [0.0, 0.0], [1.0, 0.0]])
-_MOST_NAMED = 12
+_MAX_NAMED = 12
+# Fewer points within the model's domain cannot set the scale of the colours.
+_LEAST_INSIDE = 10
 # Viridis, lightened so that the grid and the labels show on its dark end.
 _COLOUR_MAP = ListedColormap(0.3 + 0.7 * colormaps["viridis"](np.linspace(0.12, 1.0, 256))[:, :3])
 
@@ -52,9 +52,9 @@ def draw_ternary(
     ax.add_patch(Polygon(_CORNERS, facecolor=FAINT, zorder=0))
     beyond = outside & known
     # Wild extrapolations must not flatten the colours of the part that can be trusted.
-    trusted = known & ~beyond
-    _draw_contours(ax, mesh, heights, trusted if trusted.sum() >= 10 else known, value_title)
-    entries: list[tuple[Artist, str]] = []
+    inside = known & ~beyond
+    _draw_contours(ax, mesh, heights, inside if inside.sum() >= _LEAST_INSIDE else known, value_title)
+    entries: LegendEntries = []
     if beyond.any():
         veil = ax.tricontourf(mesh, beyond.astype(float), [0.5, 1.5], colors=["#ffffff99"], hatches=["///"])
         veil.set(edgecolor="white", linewidth=0, zorder=2.2)
@@ -65,12 +65,13 @@ def draw_ternary(
     _draw_frame(ax, titles, floor, span)
     for name, glass in marked:
         shares = (np.asarray(glass, dtype=float) - floor) / span
-        _mark(ax, shares @ _CORNERS, name if len(marked) <= _MOST_NAMED else "")
+        _mark(ax, shares @ _CORNERS, name if len(marked) <= _MAX_NAMED else "")
     add_legend(ax, entries, loc="upper left", fontsize=8.5, borderaxespad=0.0)
     return ax
 
 
 def _draw_contours(ax: Axes, mesh: Triangulation, heights: Floats, scaled: Flags, title: str) -> None:
+    """The colours span the heights that are `scaled`."""
     least, lower, upper, most = np.percentile(heights[scaled], [0, 5, 95, 100])
     # A steep corner, such as that of silica, must not take most of the colours.
     low, high = max(least, lower - 0.3 * (upper - lower)), min(most, upper + 0.3 * (upper - lower))

@@ -1,30 +1,43 @@
 """Predictions rounded and labelled for a reader, as the report and the page both show them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import chain
+from dataclasses import replace
+from itertools import chain, compress
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from species_db import Database
 from thermo_glass.arrays import Floats, Texts, add_text, blank_texts
 from thermo_glass.curves import NAMED_LEVELS
 from thermo_glass.glass_properties import LIQUIDUS_VISCOSITY
 from thermo_glass.models.foreign import on_oxides
-from thermo_glass.models.properties import available_properties, predict_properties
-from thermo_glass.models.protocol import Model, Prediction
-from thermo_glass.plots.palette import UNIT_LABELS
-from thermo_glass.plots.titles import typeset_heading
+from thermo_glass.models.properties import available_properties, borrowing_notes, predict_properties
+from thermo_glass.models.protocol import Model
+from thermo_glass.plots.style import STRUCTURE_LABELS, typeset_heading
 from thermo_glass.reading.glass_table import GlassTable
 from thermo_glass.structure_checks import SHARES
-from thermo_glass.writing.columns import ERROR, OK, WARNING, WORKING_RANGE_COLUMN, Units
-from thermo_glass.writing.predictions import by_glass_and_model, default_levels, prediction_results
-from thermo_glass.writing.properties import property_results
-from thermo_glass.writing.results import result_frame
+from thermo_glass.writing.columns import (
+    ERROR,
+    INTERVAL_ENDINGS,
+    NOTE,
+    OK,
+    WARNING,
+    WORKING_RANGE_COLUMN,
+    ShownColumn,
+    Units,
+    rounded,
+    with_interval,
+)
+from thermo_glass.writing.results import (
+    Results,
+    by_glass_and_model,
+    default_levels,
+    prediction_results,
+    property_results,
+    result_frame,
+)
 
-NOTE = "note"
 Remark = tuple[str, str]
 """A kind (error, warning or note) and a text."""
 
@@ -33,20 +46,80 @@ _ELEMENTS = {"Qn": "Silicon", "N4": "Boron", "P_Qn": "Phosphorus", "Al4": "Alumi
 _LEAST_FRACTIONS = {"P_Qn": ("P2O5", 0.02), "Al4": ("Al2O3", 0.02)}
 
 
-@dataclass(frozen=True)
-class ShownColumn:
-    """A column of results as text, with an entry for each row; an unknown value is empty."""
+class Summary:
+    """The viscosity of a table's glasses by each of `models`, which are keyed by their labels.
 
-    name: str
-    detail: str
-    unit: str
-    values: list[str]
-    intervals: list[str]
-    verdicts: list[str] = field(default_factory=list)
+    `frame` has the rows of `predict`, by glass and `model`, and `remarks` has those on each of its rows.
+    """
+
+    def __init__(
+        self, table: GlassTable, models: Mapping[str, Model], units: Units, at_K: Sequence[float]
+    ) -> None:
+        self.table, self.units = table, units
+        self.predictions = {label: model.predict(table.compositions) for label, model in models.items()}
+        first = next(iter(models))
+        self.first_model, self.first_prediction = models[first], self.predictions[first]
+        self.frame, self.result_columns = self.viscosity_frame(at_K)
+        self.remarks = frame_remarks(self.frame)
+
+    def viscosity_frame(self, at_K: Sequence[float]) -> tuple[pd.DataFrame, list[str]]:
+        """The rows, and the names of their results with the isokoms first."""
+        frames, units = {}, self.units
+        for label, prediction in self.predictions.items():
+            results = prediction_results(prediction, None, at_K, vft=None, units=units, working_range=None)
+            frames[label] = _noted_frame(self.table, results)
+        frame = by_glass_and_model(frames).reset_index(drop=True)
+        names = take_result_names(frame)
+        levels = {level for one in self.predictions.values() for level in default_levels(one.valid_levels)}
+        first = list(map(units.isokom_column, sorted(levels)))
+        if WORKING_RANGE_COLUMN in names:
+            first.append(WORKING_RANGE_COLUMN)
+        return frame, list(dict.fromkeys([*first, *map(units.viscosity_column, at_K), *names]))
+
+    def properties(self, table: GlassTable) -> tuple[pd.DataFrame, list[ShownColumn], list[Remark]]:
+        """The first model's `properties`: the rows, their columns as text, and the notes on the model.
+
+        `table` has the same valid glasses as this summary. One that is liable to crystallise gets a note.
+        """
+        model, names = self.first_model, available_properties(self.first_model)
+        found = predict_properties(model, table.compositions, names, self.first_prediction)
+        notes = blank_texts(len(found.errors)) if found.notes is None else found.notes.copy()
+        if LIQUIDUS_VISCOSITY in found.estimates:
+            above = found.estimates[LIQUIDUS_VISCOSITY].value < NAMED_LEVELS["working"]
+            add_text(
+                notes, above, "the liquidus is put above the working point: it may crystallise in forming"
+            )
+        frame = _noted_frame(table, property_results(replace(found, notes=notes), self.units))
+        columns = shown_columns(frame, take_result_names(frame))
+        return frame, columns, [(NOTE, note) for note in borrowing_notes(model, names)]
+
+    def further_remarks(self, found: Iterable[list[Remark]]) -> list[list[Remark]]:
+        """Of the remarks on each valid glass, those that no model has made of its viscosity."""
+        count = len(self.predictions)
+        starts = compress(range(0, len(self.remarks), count), self.table.valid)
+        made = (chain(*self.remarks[start : start + count]) for start in starts)
+        return list(map(new_remarks, found, made))
 
 
-def cells(values: ArrayLike, decimals: int) -> list[str]:
-    return [f"{value:z.{decimals}f}" if np.isfinite(value) else "" for value in np.asarray(values).tolist()]
+def _noted_frame(table: GlassTable, results: Results) -> pd.DataFrame:
+    """With the notes in a column of their own, and without the user's, which could pass for results."""
+    frame = result_frame(replace(table, extras=table.extras.iloc[:, :0]), results)
+    frame[NOTE] = _by_row(table, results.notes)
+    return frame
+
+
+def _by_row(table: GlassTable, notes: Texts | None) -> Texts:
+    """The notes on the valid glasses, at their rows of the table."""
+    column = blank_texts(len(table))
+    column[table.valid] = "" if notes is None else notes
+    return column
+
+
+def take_result_names(frame: pd.DataFrame) -> list[str]:
+    """Those in `attrs`, which is left empty: pandas copies it at every step, and so would slow the page."""
+    names: list[str] = frame.attrs["results"]
+    frame.attrs = {}
+    return names
 
 
 def number_columns(frame: pd.DataFrame) -> dict[str, Floats]:
@@ -55,99 +128,25 @@ def number_columns(frame: pd.DataFrame) -> dict[str, Floats]:
     return dict(zip(numbers.columns, numbers.to_numpy().T, strict=True))
 
 
-def unit_label(column: str) -> str | None:
-    """A share's name under the heading of its element, or None for any other column."""
-    return {**UNIT_LABELS, "Al4": "Al₄"}.get(column.removeprefix("P_"))
+def structure_label(column: str) -> str | None:
+    """The name of a structural unit under the heading of its element, or None for any other column."""
+    return {**STRUCTURE_LABELS, "Al4": "Al₄"}.get(column.removeprefix("P_"))
 
 
 def shown_columns(frame: pd.DataFrame, columns: Iterable[str]) -> list[ShownColumn]:
     """Those of `columns` that hold any number, each with its interval and any verdict of its own."""
     shown, numbers, unknown = [], number_columns(frame), np.full(len(frame), np.nan)
     for name in columns:
-        if name.endswith(("_lo", "_hi")) or np.isnan(numbers.get(name, unknown)).all():
+        if name.endswith(INTERVAL_ENDINGS) or np.isnan(numbers.get(name, unknown)).all():
             continue
         title = typeset_heading(name)
         decimals = 3 if title.decimals is None else title.decimals
-        values, lows, highs = (
-            cells(numbers.get(name + end, unknown) * title.scale, decimals) for end in ("", "_lo", "_hi")
-        )
-        intervals = [
-            f"{low} to {high}" if low and high else "" for low, high in zip(lows, highs, strict=True)
-        ]
+        texts = [rounded(numbers.get(one, unknown) * title.scale, decimals) for one in with_interval(name)]
         verdicts = frame[f"{name}_domain"].fillna("").tolist() if f"{name}_domain" in frame else []
+        label = structure_label(name) or title.name
         detail = "at the liquidus" if title.detail == "liquidus" else title.detail
-        shown.append(
-            ShownColumn(unit_label(name) or title.name, detail, title.unit, values, intervals, verdicts)
-        )
+        shown.append(replace(title.over(*texts), name=label, detail=detail, verdicts=verdicts))
     return shown
-
-
-def remarks(status: str, message: str, notes: str = "") -> list[Remark]:
-    """A row's message, with those parts that are among its `notes` apart from the warnings.
-
-    >>> remarks("warning", "too much CaO; Cl is left out", "Cl is left out")
-    [('warning', 'too much CaO'), ('note', 'Cl is left out')]
-    """
-    if status != WARNING or not message:
-        return [(NOTE if status == OK else ERROR, message)] if message else []
-    parts, noted = message.split("; "), notes.split("; ")
-    kinds = {
-        WARNING: [part for part in parts if part not in noted],
-        NOTE: [part for part in parts if part in noted],
-    }
-    return [(kind, "; ".join(texts)) for kind, texts in kinds.items() if texts]
-
-
-def frame_remarks(frame: pd.DataFrame) -> list[list[Remark]]:
-    """Those of each row. A frame without a `note` column has notes only where it has no warning."""
-    columns = [name for name in ("status", "message", NOTE) if name in frame]
-    return [remarks(*row) for row in frame[columns].to_numpy()]
-
-
-def new_remarks(found: Iterable[Remark], said: Iterable[Remark]) -> list[Remark]:
-    """The errors among `found`, and the other parts that give a reason which is not `said` already."""
-    known = {part for _, text in said for part in text.split("; ")}
-    left = (
-        (kind, [p for p in text.split("; ") if kind == ERROR or not known & {p, p.partition(": ")[2]}])
-        for kind, text in found
-    )
-    return [(kind, "; ".join(parts)) for kind, parts in left if parts]
-
-
-def said_by_glass(frame: pd.DataFrame, table: GlassTable) -> list[list[Remark]]:
-    """All the remarks of a `prediction_frame` on each glass, by whichever model."""
-    found, count = frame_remarks(frame), len(frame) // len(table)
-    return [list(chain(*found[first : first + count])) for first in range(0, len(found), count)]
-
-
-def _bare(table: GlassTable) -> GlassTable:
-    """Without the user's other columns, which could pass for results."""
-    return replace(table, extras=table.extras.iloc[:, :0])
-
-
-def _with_notes(frame: pd.DataFrame, table: GlassTable, notes: Texts | None) -> pd.DataFrame:
-    """The frame of `table`, with the notes on its valid glasses in a column of their own."""
-    column = blank_texts(len(table))
-    column[table.valid] = "" if notes is None else notes
-    frame[NOTE] = column
-    return frame
-
-
-def speciation_remarks(frame: pd.DataFrame, table: GlassTable, database: Database) -> list[list[Remark]]:
-    """Those of each row of a frame of species or structure."""
-    notes = on_oxides(table.compositions, database.oxides).notes
-    return frame_remarks(_with_notes(frame[["status", "message"]].copy(), table, notes))
-
-
-def property_frame(table: GlassTable, model: Model, prediction: Prediction, units: Units) -> pd.DataFrame:
-    """The rows of `properties`, with a note on each glass that is liable to crystallise as it is formed."""
-    found = predict_properties(model, table.compositions, available_properties(model), prediction)
-    notes = blank_texts(len(found.errors)) if found.notes is None else found.notes.copy()
-    if LIQUIDUS_VISCOSITY in found.estimates:
-        above = found.estimates[LIQUIDUS_VISCOSITY].value < NAMED_LEVELS["working"]
-        add_text(notes, above, "the liquidus is put above the working point: it may crystallise in forming")
-    results = property_results(replace(found, notes=notes), units)
-    return _with_notes(result_frame(_bare(table), results), table, notes)
 
 
 def structure_groups(frame: pd.DataFrame, table: GlassTable) -> list[tuple[str, Sequence[str], list[str]]]:
@@ -163,21 +162,38 @@ def structure_groups(frame: pd.DataFrame, table: GlassTable) -> list[tuple[str, 
     return groups
 
 
-def prediction_frame(
-    table: GlassTable,
-    predictions: Mapping[str, Prediction],
-    units: Units,
-    at_K: Sequence[float] = (),
-) -> pd.DataFrame:
-    """The rows of `predict`, by glass and `model`, with a `note`. `attrs["results"]` has isokoms first."""
-    frames = {}
-    for name, prediction in predictions.items():
-        results = prediction_results(prediction, None, at_K, vft=None, units=units, working_range=None)
-        frames[name] = _with_notes(result_frame(_bare(table), results), table, prediction.notes)
-    levels = {level for one in predictions.values() for level in default_levels(one.valid_levels)}
-    first = [*map(units.isokom_column, sorted(levels)), *map(units.viscosity_column, at_K)]
-    if any(WORKING_RANGE_COLUMN in frame for frame in frames.values()):
-        first.insert(len(levels), WORKING_RANGE_COLUMN)
-    joined = by_glass_and_model(frames).reset_index(drop=True)
-    joined.attrs["results"] = list(dict.fromkeys([*first, *joined.attrs["results"]]))
-    return joined
+def remarks(status: str, message: str, notes: str = "") -> list[Remark]:
+    """A row's message, with those parts that are among its `notes` apart from the warnings.
+
+    >>> remarks("warning", "too much CaO; Cl is left out", "Cl is left out")
+    [('warning', 'too much CaO'), ('note', 'Cl is left out')]
+    """
+    if status != WARNING or not message:
+        return [(NOTE if status == OK else ERROR, message)] if message else []
+    parts, noted = message.split("; "), notes.split("; ")
+    warned = "; ".join(part for part in parts if part not in noted)
+    only_noted = "; ".join(part for part in parts if part in noted)
+    return [(kind, text) for kind, text in ((WARNING, warned), (NOTE, only_noted)) if text]
+
+
+def frame_remarks(frame: pd.DataFrame) -> list[list[Remark]]:
+    """Those of each row. A frame without a `note` column has notes only where it has no warning."""
+    columns = [name for name in ("status", "message", NOTE) if name in frame]
+    return [remarks(*row) for row in frame[columns].to_numpy()]
+
+
+def speciation_remarks(frame: pd.DataFrame, table: GlassTable, database: Database) -> list[list[Remark]]:
+    """Those of each row of a frame of species or structure."""
+    notes = _by_row(table, on_oxides(table.compositions, database.oxides).notes)
+    return list(map(remarks, frame["status"], frame["message"], notes))
+
+
+def new_remarks(found: Iterable[Remark], made: Iterable[Remark]) -> list[Remark]:
+    """The errors among `found`, and the other parts that give a reason which is not among those `made`."""
+    known, new = {part for _, text in made for part in text.split("; ")}, []
+    for kind, text in found:
+        # A part may name its subject first, as in "density: too much CaO".
+        parts = [part for part in text.split("; ") if not known & {part, part.partition(": ")[2]}]
+        if kind == ERROR or parts:
+            new.append((kind, text if kind == ERROR else "; ".join(parts)))
+    return new

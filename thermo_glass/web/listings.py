@@ -1,5 +1,6 @@
 """The answers that list glasses: an uploaded table, a download and a design."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from thermo_glass.api.design import REFERENCE_PREFIX, design
 from thermo_glass.api.predict import predict_by_models
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.plots.palette import subscripted, superscripted
+from thermo_glass.plots.style import subscripted, superscripted
 from thermo_glass.reading.anchors import Anchors, OwnPredictionsError, read_anchors
 from thermo_glass.reading.basis import NoBasisError
 from thermo_glass.reading.glass_table import GlassTable
@@ -18,30 +19,35 @@ from thermo_glass.reading.measurements import NoMeasurementsError
 from thermo_glass.reading.sources import open_table
 from thermo_glass.reading.tables.headers import Kind, read_header
 from thermo_glass.reporting.report import report
-from thermo_glass.reporting.summary import NOTE, Remark, ShownColumn, remarks, shown_columns
-from thermo_glass.web import measured
-from thermo_glass.web.requests import Answer, Offered, Request, editable, joined
-from thermo_glass.web.wording import is_plain_note, page_wording
-from thermo_glass.writing.columns import ERROR, OK, WARNING
-from thermo_glass.writing.files import frame_text
-from thermo_glass.writing.workbook import workbook_bytes
+from thermo_glass.reporting.summary import Remark, remarks, shown_columns
+from thermo_glass.web.requests import (
+    Answer,
+    Offered,
+    Request,
+    editable,
+    joined,
+    measured_records,
+    page_wording,
+)
+from thermo_glass.writing.columns import ERROR, NOTE, OK, WARNING, ShownColumn, rounded
+from thermo_glass.writing.export import workbook_bytes
+from thermo_glass.writing.output import frame_text
 
-MAX_LISTED_GLASSES = 200
+_MAX_LISTED_GLASSES = 200
+# These notes of the reader only say how the input was understood. Any other tells of a doubt or a loss.
+_PLAIN_NOTE = re.compile(r"columns not used|named points are|its [\d,]+ rows are|it has no compositions")
 
 
-def as_records(shown: list[ShownColumn]) -> list[Answer]:
-    return [vars(quantity) for quantity in shown]
-
-
-def predicted_table(table: GlassTable, request: Request, offered: Offered) -> pd.DataFrame:
+def _predicted_table(table: GlassTable, request: Request, offered: Offered) -> pd.DataFrame:
     """What `predict` gives, with the composition, for each model in turn."""
-    models = measured.anchored_models(request, offered)[0]
+    models = request.anchored_models(offered)[0]
     frame = predict_by_models(table, models, request.units, at=request.at_K, keep_composition=True)
-    return frame.iloc[np.argsort(np.arange(len(frame)) % len(models), kind="stable")]
+    model_of_row = np.arange(len(frame)) % len(models)
+    return frame.iloc[np.argsort(model_of_row, kind="stable")]
 
 
 def _file(table: GlassTable, file_format: str, request: Request, offered: Offered) -> bytes | str:
-    frame = predicted_table(table, request, offered)
+    frame = _predicted_table(table, request, offered)
     return workbook_bytes(frame) if file_format == "xlsx" else frame_text(frame, "csv")
 
 
@@ -52,12 +58,11 @@ def edited_file(file_format: str, request: Request, offered: Offered) -> bytes |
         raise InputError(table.errors[0])
     if file_format != "html":
         return _file(table, file_format, request, offered)
-    anchors = measured.measured_in(request).anchors
     return report(
         table,
         model=list(request.models(offered).values()),
-        anchor=measured.anchors_in(request).anchors,
-        measured=anchors.viscosities if anchors else None,
+        anchor=request.anchoring.anchors,
+        measured=request.measured.points,
         at=request.at_K,
         temperature_unit=units.temperature,
         viscosity_unit=units.viscosity,
@@ -69,11 +74,10 @@ def uploaded_file(file_format: str, content: bytes, request: Request, offered: O
 
 
 def _rows(frame: pd.DataFrame, glasses: list[Answer]) -> list[Answer]:
+    rows = zip(frame[["glass", "status", "message", "domain"]].to_numpy(), glasses, strict=True)
     return [
         {"name": name, "status": status, "message": page_wording(message), "domain": domain, **glass}
-        for (name, status, message, domain), glass in zip(
-            frame[["glass", "status", "message", "domain"]].to_numpy(), glasses, strict=True
-        )
+        for (name, status, message, domain), glass in rows
     ]
 
 
@@ -92,15 +96,15 @@ def _measurements(content: bytes, request: Request) -> tuple[list[Answer], Ancho
     """Measurements that cannot be read do not cost the compositions beside them."""
     try:
         anchors = _read_anchors(content, request)
-        return measured.as_records(anchors), anchors, []
+        return measured_records(anchors), anchors, []
     except (NoMeasurementsError, OwnPredictionsError):
         return [], None, []
     except InputError as error:
-        return [], None, [(WARNING, f"no measurements were taken: {error}")]
+        return [], None, [(WARNING, page_wording(f"no measurements were taken: {error}"))]
 
 
-def _of_reading(notes: list[str]) -> list[Remark]:
-    return [(NOTE if is_plain_note(note) else WARNING, superscripted(note)) for note in notes]
+def _reading_remarks(notes: list[str]) -> list[Remark]:
+    return [(NOTE if _PLAIN_NOTE.match(note) else WARNING, superscripted(note)) for note in notes]
 
 
 def _points_alone(content: bytes, request: Request) -> Answer | None:
@@ -116,7 +120,7 @@ def _points_alone(content: bytes, request: Request) -> Answer | None:
     notes = [f"it has no compositions, so its measurements are taken as those of {glass.names[0]}"]
     notes += map(page_wording, anchors.notes)
     empty: Answer = {"glasses": [], "quantities": [], "count": 0, "failed": 0, "notes": notes}
-    return empty | {"measured": measured.as_records(anchors), "remarks": _of_reading(notes)}
+    return empty | {"measured": measured_records(anchors), "remarks": _reading_remarks(notes)}
 
 
 def _typed_with_measurements(content: bytes, request: Request) -> GlassTable | None:
@@ -133,7 +137,7 @@ def _typed_with_measurements(content: bytes, request: Request) -> GlassTable | N
     return replace(GlassTable.of(part.compositions), names=np.array(part.names, dtype=object))
 
 
-def batch(content: bytes, request: Request, offered: Offered) -> Answer:
+def uploaded_table(content: bytes, request: Request, offered: Offered) -> Answer:
     """The first glasses of a pasted or dropped table, and its measurements."""
     try:
         table = request.uploaded_glasses(content)
@@ -143,10 +147,10 @@ def batch(content: bytes, request: Request, offered: Offered) -> Answer:
         if (typed := _typed_with_measurements(content, request)) is None:
             raise
         table = typed
-    records, anchors, said = _measurements(content, request)
+    records, anchors, of_measurements = _measurements(content, request)
     notes = [page_wording(note) for note in (anchors.notes if anchors else table.notes)]
-    first = table.take(slice(MAX_LISTED_GLASSES))
-    frame = predicted_table(first, request, offered)
+    first = table.take(slice(_MAX_LISTED_GLASSES))
+    frame = _predicted_table(first, request, offered)
     glasses = [
         {**editable(glass.compositions, table.basis), "warning": page_wording(glass.warnings[0])}
         if glass.valid[0]
@@ -156,12 +160,12 @@ def batch(content: bytes, request: Request, offered: Offered) -> Answer:
     isokoms = [name for name in frame if name.startswith("T_log") and name not in first.extras]
     return {
         "glasses": _rows(frame, glasses),
-        "quantities": as_records(shown_columns(frame, isokoms)),
+        "quantities": list(map(vars, shown_columns(frame, isokoms))),
         "model": frame["model"].iloc[0],
         "count": len(table),
         "failed": int((frame["status"] == ERROR).sum() + (~table.valid[len(first) :]).sum()),
         "notes": notes,
-        "remarks": [*((kind, page_wording(text)) for kind, text in said), *_of_reading(notes)],
+        "remarks": [*of_measurements, *_reading_remarks(notes)],
         "measured": records,
     }
 
@@ -169,7 +173,7 @@ def batch(content: bytes, request: Request, offered: Offered) -> Answer:
 def candidates(request: Request, offered: Offered) -> Answer:
     """The reference, then the glasses that `design` finds for it."""
     reference, units = request.edited_glasses()[0], request.units
-    model = next(iter(measured.anchored_models(request, offered)[0].values()))
+    model = next(iter(request.anchored_models(offered)[0].values()))
     found = design(
         reference,
         model=model,
@@ -177,7 +181,7 @@ def candidates(request: Request, offered: Offered) -> Answer:
         tolerance_K=request.number("tolerance_K", "the tolerance"),
         windows=request.items("windows", str),
         hold=request.items("hold", str),
-        whole_interval=request.fields.get("whole_interval") is True,
+        whole_interval=request.flag("whole_interval"),
         limits=request.items("limits", str),
         free=request.items("free", str),
         constraints=request.items("constraints", str),
@@ -194,14 +198,15 @@ def candidates(request: Request, offered: Offered) -> Answer:
     for number, row in enumerate(rows):
         row["remarks"] = remarks(row["status"], row["message"], "" if notes is None else notes[number])
     aimed = [name for name in found if name not in components and not name.startswith(REFERENCE_PREFIX)]
+    isokoms_first = sorted(aimed, key=lambda name: "T_log" not in name)
     oxides = [
-        ShownColumn(subscripted(oxide), "", f"{basis}%", [f"{pct:.2f}" for pct in column], [])
+        ShownColumn(subscripted(oxide), rounded(column, 2), unit=f"{basis}%")
         for oxide, column in zip(components, amounts_pct.T, strict=True)
     ]
     return {
         "glasses": rows,
-        "oxides": as_records(oxides),
-        "quantities": as_records(shown_columns(frame, sorted(aimed, key=lambda name: "T_log" not in name))),
+        "oxides": list(map(vars, oxides)),
+        "quantities": list(map(vars, shown_columns(frame, isokoms_first))),
         "notes": [superscripted(page_wording(note)) for note in found.attrs["notes"]],
         "csv": frame_text(found, "csv"),
     }

@@ -1,20 +1,42 @@
-"""From results for the valid glasses to the frame every command returns: one row a glass, in input order."""
+"""The frame that every command returns, and the columns and messages that a prediction puts in it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from thermo_glass.arrays import Integers, Texts, blank_texts, join_texts
+from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text, blank_texts, join_texts
 from thermo_glass.composition import Compositions
+from thermo_glass.curves import NAMED_LEVELS, VFT
+from thermo_glass.models.anchored.covariance import span_half_width_K
+from thermo_glass.models.changes import Change, Changes
+from thermo_glass.models.properties import property_label, worst_domain
+from thermo_glass.models.protocol import Bounds, Prediction, PropertyPrediction
 from thermo_glass.progress import progress_bar
 from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.writing.columns import ERROR, LEADING_COLUMNS, OK, TOTAL_COLUMN, WARNING
+from thermo_glass.units import short_number
+from thermo_glass.writing.columns import (
+    ERROR,
+    LEADING_COLUMNS,
+    OK,
+    TOTAL_COLUMN,
+    WARNING,
+    WORKING_RANGE_COLUMN,
+    Units,
+    with_interval,
+)
 
-CHUNK_GLASSES = 16_384
+_CHUNK_GLASSES = 16_384
+_VFT_LEVELS = (NAMED_LEVELS["melting"], NAMED_LEVELS["annealing"])
+_WORKING_RANGE_LEVELS = (NAMED_LEVELS["working"], NAMED_LEVELS["softening"])
+_LEVEL_TOLERANCE = 1e-6
+# An Arrhenius curve has T0 = 0 but for rounding.
+_NEGLIGIBLE_T0_K = 1e-6
+
+Message = TypeVar("Message", bound=Hashable)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,91 +52,330 @@ class Results:
     notes: Texts | None = None
 
 
-class _Collector:
-    def __init__(self, table: GlassTable) -> None:
-        self.table = table
-        self.columns: dict[str, NDArray[Any]] = {}
-        self.warnings, self.errors = table.warnings.copy(), table.errors.copy()
-        self.notes = blank_texts(len(table))
-
-    def add(self, rows: Integers, results: Results) -> None:
-        if results.warnings is not None:
-            self.warnings[rows] = join_texts(self.warnings[rows], results.warnings)
-        if results.errors is not None:
-            self.errors[rows] = results.errors
-        if results.notes is not None:
-            self.notes[rows] = results.notes
-        good = self.errors[rows] == ""
-        for name, given in results.columns.items():
-            values = np.asarray(given)
-            if name not in self.columns:
-                count = len(self.table)
-                self.columns[name] = (
-                    np.full(count, np.nan) if values.dtype.kind in "fiu" else blank_texts(count)
-                )
-            self.columns[name][rows[good]] = values[good]
-
-    def frame(self) -> pd.DataFrame:
-        table, failed = self.table, self.errors != ""
-        status = blank_texts(len(table), OK)
-        status[self.warnings != ""] = WARNING
-        status[failed] = ERROR
-        leading = (table.names, status, np.where(failed, self.errors, join_texts(self.warnings, self.notes)))
-        columns: dict[str, Any] = {**dict(zip(LEADING_COLUMNS, leading, strict=True)), **self.columns}
-        computed = list(self.columns)
-        columns[TOTAL_COLUMN] = table.total_pct
-        first_extra = len(columns)
-        # An interval from an earlier run must not pass for that of a model which has none.
-        bounds = {f"{name}{end}" for name in computed for end in ("_lo", "_hi")}
-        for header, values in table.extras.items():
-            name = str(header)
-            while name in columns or name in bounds:
-                name = f"input_{name}"
-            columns[name] = values.array
-        frame = pd.DataFrame(columns, index=table.index, copy=False)
-        frame.attrs.update(notes=list(table.notes), results=computed, extras=list(columns)[first_extra:])
-        return frame
-
-
 def result_frame(table: GlassTable, results: Results) -> pd.DataFrame:
     """`glass`, `status`, `message`, the results for `table.compositions`, `total_pct`, the extra columns.
 
-    A failed row has empty results. `attrs["notes"]` holds the notes on how the input was read.
+    There is a row for each of the table's, and one that failed has empty results. `attrs` holds the `notes`
+    on how the input was read, and the names of the columns that are `results` and `extras`.
     """
-    collector = _Collector(table)
-    collector.add(np.flatnonzero(table.valid), results)
-    return collector.frame()
+    return _assembled(table, [(np.flatnonzero(table.valid), results)])
 
 
 def compute_frame(
-    table: GlassTable,
-    compute: Callable[[Compositions], Results],
-    chunk_size: int = CHUNK_GLASSES,
-    progress: bool = False,
+    table: GlassTable, compute: Callable[[Compositions], Results], progress: bool = False
 ) -> pd.DataFrame:
     """`result_frame`, with `compute` called on one chunk of the valid glasses at a time."""
-    return compute_frame_by_rows(
-        table, lambda compositions, _rows: compute(compositions), chunk_size, progress
-    )
+    return compute_frame_by_rows(table, lambda compositions, _rows: compute(compositions), progress)
 
 
 def compute_frame_by_rows(
-    table: GlassTable,
-    compute: Callable[[Compositions, Integers], Results],
-    chunk_size: int = CHUNK_GLASSES,
-    progress: bool = False,
+    table: GlassTable, compute: Callable[[Compositions, Integers], Results], progress: bool = False
 ) -> pd.DataFrame:
     """`compute` gets a chunk of the valid glasses, and their rows in the table.
 
     If no glass is valid, `compute` is called on pure silica, only to learn the names of its columns.
     """
-    collector, rows = _Collector(table), np.flatnonzero(table.valid)
+    rows = np.flatnonzero(table.valid)
     if len(rows) == 0:
-        probe = compute(Compositions.from_mapping({"SiO2": 1.0}, table.basis), np.zeros(1, dtype=np.int64))
-        collector.add(rows, Results({name: np.asarray(values)[:0] for name, values in probe.columns.items()}))
-    with progress_bar(len(rows), "computing", enabled=progress) as bar:
-        for start in range(0, len(rows), chunk_size):
-            chunk = slice(start, start + chunk_size)
-            collector.add(rows[chunk], compute(table.compositions.take(chunk), rows[chunk]))
-            bar.update(len(rows[chunk]))
-    return collector.frame()
+        silica = compute(Compositions.from_mapping({"SiO2": 1.0}, table.basis), np.zeros(1, dtype=np.int64))
+        empty = {name: np.asarray(values)[:0] for name, values in silica.columns.items()}
+        return result_frame(table, Results(empty))
+
+    def chunks() -> Iterator[tuple[Integers, Results]]:
+        with progress_bar(len(rows), "computing", enabled=progress) as bar:
+            for start in range(0, len(rows), _CHUNK_GLASSES):
+                chunk = slice(start, start + _CHUNK_GLASSES)
+                yield rows[chunk], compute(table.compositions.take(chunk), rows[chunk])
+                bar.update(len(rows[chunk]))
+
+    return _assembled(table, chunks())
+
+
+def _assembled(table: GlassTable, chunks: Iterable[tuple[Integers, Results]]) -> pd.DataFrame:
+    count, computed = len(table), dict[str, NDArray[Any]]()
+    warnings, errors, notes = table.warnings.copy(), table.errors.copy(), blank_texts(count)
+    for rows, results in chunks:
+        if results.warnings is not None:
+            warnings[rows] = join_texts(warnings[rows], results.warnings)
+        if results.errors is not None:
+            errors[rows] = results.errors
+        if results.notes is not None:
+            notes[rows] = results.notes
+        good = errors[rows] == ""
+        for name, given in results.columns.items():
+            values = np.asarray(given)
+            if name not in computed:
+                computed[name] = np.full(count, np.nan) if values.dtype.kind in "fiu" else blank_texts(count)
+            computed[name][rows[good]] = values[good]
+
+    status, failed = blank_texts(count, OK), errors != ""
+    status[warnings != ""] = WARNING
+    status[failed] = ERROR
+    message = np.where(failed, errors, join_texts(warnings, notes))
+    columns: dict[str, Any] = {"glass": table.names, "status": status, "message": message, **computed}
+    columns[TOTAL_COLUMN] = table.total_pct
+    first_extra = len(columns)
+    # An interval from an earlier run must not pass for that of a model which has none.
+    reserved = {column for name in computed for column in with_interval(name)}
+    for header, extra in table.extras.items():
+        name = str(header)
+        while name in columns or name in reserved:
+            name = f"input_{name}"
+        columns[name] = extra.array
+    frame = pd.DataFrame(columns, index=table.index, copy=False)
+    frame.attrs.update(notes=list(table.notes), results=list(computed), extras=list(columns)[first_extra:])
+    return frame
+
+
+def by_glass_and_model(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Frames of the same glasses, by the label of their model, as one with a glass's rows together.
+
+    `model` follows `message`. `attrs["results"]` names every result column that any model has.
+    """
+    parts = []
+    for label, frame in frames.items():
+        part = frame.rename(columns={"model": "input_model"})
+        part.insert(len(LEADING_COLUMNS), "model", label)
+        parts.append(part)
+    row_of_model_and_glass = np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1)
+    joined = pd.concat(parts).iloc[row_of_model_and_glass.T.ravel()]
+    results = dict.fromkeys(name for frame in frames.values() for name in frame.attrs["results"])
+    joined.attrs = {"results": list(results), "notes": parts[0].attrs["notes"]}
+    return joined
+
+
+def subjects_by_message(pairs: Iterable[tuple[Message, str]]) -> dict[Message, list[str]]:
+    """Each distinct message once, with the glasses, oxides or properties that it is about.
+
+    >>> subjects_by_message([("too hot", "a"), ("too cold", "b"), ("too hot", "c")])
+    {'too hot': ['a', 'c'], 'too cold': ['b']}
+    """
+    subjects: dict[Message, list[str]] = {}
+    for message, subject in pairs:
+        subjects.setdefault(message, []).append(subject)
+    return subjects
+
+
+def default_levels(valid_levels: tuple[float, float]) -> tuple[float, ...]:
+    """The named points within a model's range, or whole levels where those are fewer than three.
+
+    >>> default_levels((0.0, 12.0)), default_levels((0.0, 3.0))
+    ((1.0, 3.0, 6.6, 12.0), (0.0, 1.0, 2.0, 3.0))
+    """
+    low, high = valid_levels
+    named = tuple(level for level in NAMED_LEVELS.values() if low <= level <= high)
+    whole = tuple(float(level) for level in range(16) if low <= level <= high)
+    return named if len(named) >= 3 else whole or ((low + high) / 2.0,)
+
+
+def prediction_results(
+    prediction: Prediction,
+    isokoms: Sequence[float] | None = None,
+    at_K: Sequence[float] = (),
+    *,
+    vft: bool | None = False,
+    units: Units | None = None,
+    working_range: bool | None = False,
+    row_K: Floats | None = None,
+) -> Results:
+    """The columns and messages of `predict`. `isokoms` are log10 Pa s, whatever `units` they are shown in.
+
+    None for `vft` or `working_range` gives it if the model was made for it. `row_K` has a temperature of
+    each glass's own; a NaN among them is for the caller to explain.
+    """
+    units = units or Units()
+    levels = default_levels(prediction.valid_levels) if isokoms is None else isokoms
+    built = _ViscosityColumns(prediction, units)
+    with np.errstate(all="ignore"):
+        built.add_curve_properties()
+        if len(levels):
+            built.add_isokoms(list(dict.fromkeys(levels)))
+        if working_range or (working_range is None and built.covers(_WORKING_RANGE_LEVELS)):
+            built.add_working_range()
+        if row_K is not None:
+            built.add(f"T_{units.temperature}", row_K, None, units.temperature_offset)
+            built.add_viscosities(row_K[:, None], [f"log{units.viscosity}_at_T"], ["this row's temperature"])
+        if len(at_K):
+            at_K = list(dict.fromkeys(at_K))
+            places = [
+                f"{short_number(one)} {units.temperature_label}" for one in units.shown_temperature(at_K)
+            ]
+            built.add_viscosities(np.array(at_K), list(map(units.viscosity_column, at_K)), places)
+        if vft or (vft is None and built.covers(_VFT_LEVELS)):
+            built.add_vft()
+    columns = {**built.columns, "domain": prediction.domain}
+    return Results(columns, built.warnings, prediction.errors, prediction.notes)
+
+
+class _ViscosityColumns:
+    """Result columns and warnings for one prediction, added a group at a time."""
+
+    def __init__(self, prediction: Prediction, units: Units) -> None:
+        self.prediction, self.units = prediction, units
+        self.curves, self.intervals = prediction.curves, prediction.intervals
+        self.low, self.high = prediction.valid_levels
+        self.bounds = self.intervals.properties() if self.intervals else {}
+        self.extrapolated = (
+            f"extrapolated: the model was made for {self.level_text(prediction.valid_levels, ' to ')}"
+        )
+        self.columns: dict[str, NDArray[Any]] = {}
+        self.warnings = prediction.warnings.copy()
+
+    def level_text(self, levels: Sequence[float], separator: str = ", ") -> str:
+        powers = separator.join(f"10^{short_number(level)}" for level in self.units.shown_level(levels))
+        return f"{powers} {self.units.viscosity_label}"
+
+    def is_beyond(self, levels: Floats) -> Flags:
+        return (levels < self.low - _LEVEL_TOLERANCE) | (levels > self.high + _LEVEL_TOLERANCE)
+
+    def covers(self, levels: Sequence[float]) -> bool:
+        return not self.is_beyond(np.array(levels)).any()
+
+    def add(
+        self, name: str, values: Floats, bounds: Bounds | None, offset: float = 0.0, scale: float = 1.0
+    ) -> None:
+        known = np.isfinite(values)
+        for column, numbers in zip(with_interval(name), (values, *(bounds or ())), strict=False):
+            self.columns[column] = np.where(known, numbers * scale + offset, np.nan)
+
+    def warn(self, where: Flags, text: str) -> None:
+        add_text(self.warnings, where & (self.prediction.errors == ""), text)
+
+    def warn_of_gap(self, where: Flags, text: str) -> None:
+        """Say why a value is missing, unless the glass has no curve at all and the model has said why."""
+        if where.any():
+            no_curve = np.isnan(self.curves.temperature_K((self.low + self.high) / 2.0)[:, 0])
+            explained = no_curve & (self.prediction.warnings != "")
+            self.warn(where & ~explained, text)
+
+    def add_curve_properties(self) -> None:
+        for key, name, offset, scale in (
+            ("Tg_K", f"Tg_{self.units.temperature}", self.units.temperature_offset, 1.0),
+            ("E_low_J_mol", "E_low_kJ_mol", 0.0, 1e-3),
+            ("E_high_J_mol", "E_high_kJ_mol", 0.0, 1e-3),
+            ("fragility", "fragility", 0.0, 1.0),
+        ):
+            values = self.prediction.properties.get(key, np.full(len(self.warnings), np.nan))
+            self.add(name, values, self.bounds.get(key), offset, scale)
+            if key in self.prediction.properties:
+                missing = ~np.isfinite(values)
+                self.warn_of_gap(missing, f"no {name}: the model's curve does not reach that far")
+
+    def add_isokoms(self, levels: Sequence[float]) -> None:
+        isokoms_K = self.curves.temperature_K(levels)
+        isokoms_K = np.where(isokoms_K > 0.0, isokoms_K, np.nan)
+        bounds = self.intervals.temperature_K(levels) if self.intervals else None
+        for k, level in enumerate(levels):
+            ends, missing = bounds and (bounds[0][:, k], bounds[1][:, k]), np.isnan(isokoms_K[:, k])
+            self.add(self.units.isokom_column(level), isokoms_K[:, k], ends, self.units.temperature_offset)
+            self.warn_of_gap(missing, f"the model's curve never reaches {self.level_text([level])}")
+        beyond = self.is_beyond(np.array(levels))
+        text = f"the isokom at {self.level_text(np.array(levels)[beyond].tolist())} is {self.extrapolated}"
+        self.warn(np.isfinite(isokoms_K[:, beyond]).sum(axis=1) > 0, text)
+
+    def add_viscosities(self, at_K: Floats, names: Sequence[str], places: Sequence[str]) -> None:
+        """`at_K` is (temperatures,) or (glasses, temperatures); `places` names each for the warnings."""
+        all_levels = self.curves.log10_viscosity_Pa_s(at_K)
+        bounds = self.intervals.log10_viscosity_Pa_s(at_K) if self.intervals else None
+        coldest_K, hottest_K = self.prediction.valid_temperatures_K
+        for k, (name, place) in enumerate(zip(names, places, strict=True)):
+            levels, temperature_K = all_levels[:, k], at_K[..., k]
+            self.add(name, levels, bounds and (bounds[0][:, k], bounds[1][:, k]), self.units.level_offset)
+            known = np.isfinite(levels)
+            gap = f"no viscosity at {place}: the model's curve has no value at that temperature"
+            self.warn_of_gap(~known & np.isfinite(temperature_K), gap)
+            self.warn(known & self.is_beyond(levels), f"the viscosity at {place} is {self.extrapolated}")
+            beyond = known & ((temperature_K < coldest_K) | (temperature_K > hottest_K))
+            if beyond.any():
+                span = " to ".join(map(short_number, self.units.shown_temperature([coldest_K, hottest_K])))
+                cause = f"the model was made for {span} {self.units.temperature_label}"
+                self.warn(beyond, f"the viscosity at {place} is extrapolated: {cause}")
+
+    def add_working_range(self) -> None:
+        working_K, softening_K = self.curves.temperature_K(_WORKING_RANGE_LEVELS).T
+        range_K, ends = working_K - softening_K, None
+        if self.intervals:
+            half_width_K = span_half_width_K(self.intervals, _WORKING_RANGE_LEVELS)
+            ends = range_K - half_width_K, range_K + half_width_K
+        self.add(WORKING_RANGE_COLUMN, range_K, ends)
+        if not self.covers(_WORKING_RANGE_LEVELS):
+            self.warn(np.isfinite(range_K), f"the working range is {self.extrapolated}")
+
+    def add_vft(self) -> None:
+        """Through melting, softening and annealing, or three levels as near them as the model allows."""
+        low, high = max(self.low, _VFT_LEVELS[0]), min(self.high, _VFT_LEVELS[1])
+        units, softening = self.units, NAMED_LEVELS["softening"]
+        levels = (low, softening if low + 1.0 < softening < high - 1.0 else (low + high) / 2.0, high)
+        vft = VFT.through(levels, self.curves.temperature_K(levels))
+        T0_K = np.where(np.abs(vft.T0_K) < _NEGLIGIBLE_T0_K, 0.0, vft.T0_K)
+        A_bounds, B_bounds, T0_bounds = map(self.bounds.get, ("VFT_A_log10_Pa_s", "VFT_B_K", "VFT_T0_K"))
+        self.add(f"VFT_A_log{units.viscosity}", vft.A_log10_Pa_s, A_bounds, units.level_offset)
+        self.add("VFT_B_K", vft.B_K, B_bounds)
+        self.add(f"VFT_T0_{units.temperature}", T0_K, T0_bounds, units.temperature_offset)
+        gap = f"no VFT curve passes through the isokoms at {self.level_text(levels)}"
+        self.warn_of_gap(np.isnan(vft.B_K), gap)
+
+
+def change_columns(
+    changes: Changes, isokoms: Sequence[float] | None, at_K: Sequence[float], units: Units
+) -> dict[str, Floats]:
+    """`delta_` before the names of `predict`'s Tg, isokoms and viscosities, with their intervals."""
+    prediction, columns = changes.predictions[1], {}
+    levels = list(dict.fromkeys(default_levels(prediction.valid_levels) if isokoms is None else isokoms))
+
+    def add(names: list[str], change: Change) -> None:
+        arrays = [array.reshape(-1, len(names)) for array in (change.value, *(change.bounds or ()))]
+        for k, name in enumerate(names):
+            for column, array in zip(with_interval(f"delta_{name}"), arrays, strict=False):
+                columns[column] = array[:, k]
+
+    with np.errstate(all="ignore"):
+        if "Tg_K" in prediction.properties:
+            add([f"Tg_{units.temperature}"], changes.of("Tg_K"))
+        if levels:
+            add(list(map(units.isokom_column, levels)), changes.temperature_K(levels))
+        if len(at_K):
+            add(list(map(units.viscosity_column, at_K)), changes.log10_viscosity_Pa_s(at_K))
+    return columns
+
+
+def property_results(prediction: PropertyPrediction, units: Units | None = None) -> Results:
+    """The columns and messages of `properties`. `domain` is the worst of the properties' own."""
+    domains = [estimate.domain for estimate in prediction.estimates.values()]
+    columns = property_columns(prediction, units or Units())
+    columns["domain"] = worst_domain(blank_texts(len(prediction.errors)), *domains)
+    return Results(columns, property_warnings(prediction), prediction.errors, prediction.notes)
+
+
+def property_columns(prediction: PropertyPrediction, units: Units) -> dict[str, NDArray[Any]]:
+    """Each property with its `_lo`, `_hi` and `_domain`."""
+    columns: dict[str, NDArray[Any]] = {}
+    for key, estimate in prediction.estimates.items():
+        name, offset = units.property_column(key)
+        for column, values in zip(
+            with_interval(name), (estimate.value, estimate.low, estimate.high), strict=True
+        ):
+            columns[column] = values + offset
+        columns[f"{name}_domain"] = estimate.domain
+    return columns
+
+
+def property_warnings(prediction: PropertyPrediction, names: Collection[str] | None = None) -> Texts:
+    """The general warnings, then each reason once, after the properties (among `names`) that it is about."""
+    warnings = prediction.warnings.copy()
+    chosen = {name: one for name, one in prediction.estimates.items() if names is None or name in names}
+    doubted = np.any([estimate.warnings != "" for estimate in chosen.values()], axis=0)
+    for row in np.flatnonzero(doubted).tolist():
+        general = warnings[row].split("; ")
+        labels_by_reason = subjects_by_message(
+            (reason, property_label(name))
+            for name, estimate in chosen.items()
+            for reason in estimate.warnings[row].split("; ")
+            if reason and reason not in general
+        )
+        reasons = {"": list(filter(None, general))}
+        for reason, labels in labels_by_reason.items():
+            is_about_all = len(labels) == len(chosen) > 1
+            reasons.setdefault("" if is_about_all else f"{', '.join(labels)}: ", []).append(reason)
+        warnings[row] = "; ".join(prefix + "; ".join(texts) for prefix, texts in reasons.items() if texts)
+    return warnings

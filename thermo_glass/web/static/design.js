@@ -50,7 +50,7 @@ function propertyRow({ name, label, unit, power, tolerance }) {
   const usual = String(Number((tolerance / 10 ** power).toPrecision(3)));
   const shownUnit = html("small", { "data-temperature-unit": unit === "K" }, unit === "K" ? unitLabels().temperature : unit);
   // A lower liquidus does no harm, so it is held from above alone.
-  const held = html("span", { hidden: true }, unit === "K" ? "+ " : "± ", field("within", usual), " ", html("small", {}, unit));
+  const held = html("span", { hidden: true }, name === "liquidus_K" ? "+ " : "± ", field("within", usual), " ", html("small", {}, unit));
   const range = html("span", { hidden: true }, field("at least", "min"), " – ", field("at most", "max"), " ", shownUnit);
   const onchange = () => ([held.hidden, range.hidden] = [rule.value !== "hold", rule.value !== "window"]);
   const rule = html("select", { "aria-label": `Rule for ${label}`, onchange }, ["free", "hold", "window"].map((value) => html("option", { value }, value)));
