@@ -47,6 +47,12 @@ class Parsed(HTMLParser):
         return [base64.b64decode(address.partition(",")[2]).decode() for address in self.addresses]
 
 
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """Rendering the figures takes most of a report's time; they are still drawn, and so may still fail."""
+    monkeypatch.setattr("thermo_glass.reporting.report.figure_bytes", lambda *_: b"")
+
+
 @pytest.fixture(scope="module")
 def one_glass():
     points = b"T (C),log viscosity (Pa s)\n1000,3.2\n"
@@ -87,12 +93,12 @@ def test_each_model_is_anchored_and_stands_over_its_own_values(run):
     assert "measured" in page.pictures[0]
 
 
-def test_a_round_temperature_beyond_a_model_gets_no_value():
+def test_a_round_temperature_beyond_a_model_gets_no_value(without_pictures):
     page = Parsed(report(GLASS, "wt", model=["lakatos1976", "hrma2012-A"]))
     assert [cell == "–" for cell in page.row("700 °C")] == [False, True]
 
 
-def test_notes_are_not_warnings_and_phosphorus_has_its_own_units():
+def test_notes_are_not_warnings_and_phosphorus_has_its_own_units(without_pictures):
     page = Parsed(report("P2O5=50 Na2O=49.9 Cl=0.1", "mol"))
     assert sum("Cl left out" in text for text in page.texts) == 1
     assert "message note" in page.kinds
@@ -123,7 +129,7 @@ def test_a_set_keeps_its_bad_row_and_its_names_as_text(run):
     assert "<script" not in "".join(page.pictures)
 
 
-def test_a_glass_without_structure_still_gets_a_report():
+def test_a_glass_without_structure_still_gets_a_report(without_pictures):
     page = Parsed(report("CaO=60 Al2O3=40", "mol", model="lakatos1976"))
     assert any("without silicon or boron" in text for text in page.texts)
 

@@ -38,24 +38,31 @@ def url():
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab(url):
+    """One tab for all tests, since opening one costs more than most of them; and the faults seen in it."""
     with playwright.sync_playwright() as driver:
         # A busy machine is slow, not wrong.
         expect.set_options(timeout=60_000)
-        yield driver.chromium.launch(executable_path=BROWSER)
+        page, faults = driver.chromium.launch(executable_path=BROWSER).new_page(), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda note: "Content Security Policy" in note.text and faults.append(note.text))
+        page.on(
+            "request", lambda sent: sent.url.removeprefix("blob:").startswith(url) or faults.append(sent.url)
+        )
+        yield page, faults
 
 
 @pytest.fixture
-def page(browser, url):
-    """The loaded page. A script error, or a request to anywhere but the server, fails the test."""
-    page, faults = browser.new_page(), []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda note: "Content Security Policy" in note.text and faults.append(note.text))
-    page.on("request", lambda sent: sent.url.removeprefix("blob:").startswith(url) or faults.append(sent.url))
+def page(tab, url):
+    """The page as on a first visit. A script error, or a request to another host, fails the test."""
+    page, faults = tab
+    faults.clear()
+    page.set_viewport_size({"width": 1280, "height": 720})
     page.goto(url)
     settle(page)
     yield page
-    page.context.close()
+    page.unroute_all()
+    page.evaluate("sessionStorage.clear()")
     assert not faults
 
 

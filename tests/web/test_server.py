@@ -1,7 +1,10 @@
 import io
 import json
+import os
 import socket
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import openpyxl
 import pandas as pd
@@ -12,9 +15,10 @@ from thermo_glass.api.effects import effects
 from thermo_glass.api.predict import predict
 from thermo_glass.api.properties import properties
 from thermo_glass.api.structure import structure
+from thermo_glass.errors import InputError
 from thermo_glass.web import requests
 
-create_app = pytest.importorskip("thermo_glass.web.server", reason="needs the web extra").create_app
+server = pytest.importorskip("thermo_glass.web.server", reason="needs the web extra")
 
 MODEL = "lakatos1976"
 AMOUNTS = [["SiO2", "73"], ["Na2O", "14"], ["CaO", "13"]]
@@ -33,7 +37,7 @@ TABLE = b"glass;SiO2 (wt%);Na2O;CaO;batch\n=A1;72,5;14,5;13;x\nbad;73;oops;13;y\
 
 @pytest.fixture(scope="module")
 def client():
-    return create_app(MODEL, host_names=["Lab-PC"]).test_client()
+    return server.create_app(MODEL, host_names=["Lab-PC"]).test_client()
 
 
 def body(amounts=AMOUNTS, name="mine", **more):
@@ -369,5 +373,33 @@ def test_serve_starts_from_its_anchor(run, monkeypatch):
 
     monkeypatch.setattr("thermo_glass.web.server.create_server", refuse)
     run("serve", "--model", MODEL, "--anchor", "SiO2=73 Na2O=14 CaO=13 Tg=520C", "--basis", "wt")
-    offered = create_app(served[0]).test_client().get("/api/options").json["models"]
+    offered = server.create_app(served[0]).test_client().get("/api/options").json["models"]
     assert offered[0]["name"] == f"anchored {MODEL}"
+
+
+def test_a_full_queue_refuses_at_once_and_then_recovers():
+    worker, release = server.Worker({}), threading.Event()
+    with ThreadPoolExecutor(server.MAX_WAITING_JOBS + 1) as pool:
+        jobs = [
+            pool.submit(worker.run, lambda _: release.wait(60)) for _ in range(server.MAX_WAITING_JOBS + 1)
+        ]
+        refused = next(as_completed(jobs))
+        release.set()
+    assert isinstance(refused.exception(), server.UnavailableError)
+    assert [job.result() for job in jobs if job is not refused] == [True] * server.MAX_WAITING_JOBS
+    assert worker.run(len) == 0
+
+
+def test_the_process_passes_on_errors_is_replaced_if_it_ends_and_leaves_with_the_server():
+    worker = server.ProcessWorker({"mine": "lakatos1976"})
+    assert worker.run(requests.Request({"model": "mine"}).models)["mine"].name == "lakatos1976"
+    with pytest.raises(InputError, match="no model 'other'"):
+        worker.run(requests.Request({"model": "other"}).models)
+    first = worker._process
+    assert first.pid != os.getpid()
+    first.terminate()
+    first.join()
+    assert worker.run(len) == 1
+    worker._connection.close()
+    worker._process.join(60)
+    assert worker._process.exitcode == 0

@@ -11,12 +11,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from openpyxl import load_workbook
 
 from thermo_glass.api.predict import predict
 from thermo_glass.errors import InputError
+from thermo_glass.glass_properties import PROPERTIES, GlassProperty
 from thermo_glass.progress import progress_bar
-from thermo_glass.writing.output import frame_text, write_atomically
+from thermo_glass.writing.output import frame_text, save_figure, write_atomically, write_frame
 
 MODEL = ("--basis", "wt", "--model", "fluegel2007")
 TYPED = "SiO2=72 Na2O=14 CaO=14"
@@ -103,6 +105,28 @@ def test_output_can_be_read_again(run, suffix):
     pd.testing.assert_series_equal(
         predict(f"out.{suffix}", model="fluegel2007").reset_index()["Tg_K"], first["Tg_K"]
     )
+
+
+def test_a_new_property_is_shown_by_its_record_alone(monkeypatch, tmp_path):
+    record = GlassProperty("sag_K", "sag point", "K", (300.0, 2000.0), 0.02, decimals=1)
+    monkeypatch.setitem(PROPERTIES, record.name, record)
+    frame = pd.DataFrame({"glass": ["a"], "status": "ok", "message": "", "sag_K": 900.0})
+    write_frame(frame, path=tmp_path / "out.xlsx")
+    header, value = load_workbook(tmp_path / "out.xlsx")["summary"]["B"]
+    assert (header.value, value.value) == ("sag point (°C)", pytest.approx(626.85))
+    assert "sag point °C 900.0" in " ".join(frame_text(frame.rename(columns={"sag_K": "sag_C"})).split())
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")])
+def test_file_has_the_format_of_its_name(tmp_path, suffix, start):
+    save_figure(Figure(figsize=(1, 1)).add_subplot(), tmp_path / f"plot.{suffix}")
+    assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(start)
+
+
+def test_unknown_format_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"\.png, \.svg or \.pdf"):
+        save_figure(Figure(), tmp_path / "plot.doc")
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_interrupted_write_leaves_the_old_file(tmp_path):

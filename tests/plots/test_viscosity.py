@@ -6,13 +6,13 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from thermo_glass.api.plots import MAX_PLOTTED_GLASSES, plot_species, plot_structure, plot_viscosity
+from thermo_glass import load_model, read_glasses
+from thermo_glass.api.plots import MAX_PLOTTED_GLASSES, plot_viscosity
 from thermo_glass.api.predict import predict
-from thermo_glass.api.species import species
-from thermo_glass.api.structure import structure
 from thermo_glass.errors import InputError
-from thermo_glass.plots.distributions import main_species
-from thermo_glass.writing.output import figure_bytes, save_figure
+from thermo_glass.plots.viscosity import curves_figure
+from thermo_glass.writing.columns import Units
+from thermo_glass.writing.output import figure_bytes
 
 GLASS = "SiO2=73 Na2O=14 CaO=13"
 MODEL = "lakatos1976"
@@ -105,35 +105,13 @@ def test_a_large_set_has_a_short_legend_and_a_huge_one_is_refused():
         plot_viscosity(series(MAX_PLOTTED_GLASSES + 1), "wt", model=MODEL)
 
 
-def test_species_against_temperature_are_those_of_the_table():
-    request = {"temperature": "500C:1100C:200", "temperature_unit": "C"}
-    ax, table = plot_species(GLASS, "wt", **request), species(GLASS, "wt", **request)
-    silica = ax.lines[legend(ax).index("SiO₂")]
-    assert silica.get_xydata() == pytest.approx(table[["T_C", "SiO2"]].to_numpy())
-
-
-def test_structure_along_a_line_is_drawn_against_the_oxide_that_rises():
-    request = {"to": "SiO2=50 B2O3=20 Na2O=30", "steps": 5, "temperature": "800K"}
-    ax = plot_structure("SiO2=75 B2O3=20 Na2O=5", "mol", **request)
-    table = structure("SiO2=75 B2O3=20 Na2O=5", "mol", **request)
-    assert ax.get_xlabel() == "Na₂O (mol%)"
-    assert ax.lines[legend(ax).index("N₄")].get_xydata() == pytest.approx(
-        table[["Na2O_mol_pct", "N4"]].to_numpy()
-    )
-
-
-def test_unrelated_glasses_get_stacked_bars_that_add_up():
-    ax = plot_structure("example:glasses", temperature="800K")
-    widths = np.array([[bar.get_width() for bar in bars] for bars in ax.containers])
-    assert widths.sum(axis=0) == pytest.approx(1.0)
-    assert ax.get_yticklabels()[0].get_text() == "window"
-
-
-def test_main_species_lose_nothing():
-    amounts = dict(zip("ABCDEFGHIJKLMN", np.random.default_rng(1).random((14, 5)), strict=True))
-    main = main_species(amounts)
-    assert len(main) == 10
-    assert sum(main.values()) == pytest.approx(sum(amounts.values()))
+def test_every_glass_of_a_comparison_has_its_own_curves():
+    glasses = read_glasses({"SiO2": [73, 75], "Na2O": [14, 14], "CaO": [13, 11]}, "wt").compositions
+    predictions = {name: load_model(name).predict(glasses) for name in (MODEL, "fluegel2007")}
+    for row, ax in enumerate(curves_figure(["a", "b"], predictions, None, Units()).axes):
+        assert len(curves(ax)) == 2
+        temperatures_K, levels = curves(ax)[0].get_data()
+        assert temperatures_K == pytest.approx(predictions[MODEL].curves.temperature_K(levels)[row])
 
 
 @pytest.mark.parametrize(
@@ -141,23 +119,8 @@ def test_main_species_lose_nothing():
     [
         (lambda: plot_viscosity(b"SiO2,Na2O\n73,x\n", "wt", model=MODEL), "not a number"),
         (lambda: plot_viscosity(GLASS, "wt", model=[]), "at least one model"),
-        (lambda: plot_species("example:glasses", temperature="700K,800K"), "several glasses at several"),
-        (lambda: plot_species("example:glasses", temperature="700K", along="Li2O"), "Li2O"),
-        (lambda: plot_structure("CaO=60 Al2O3=40", "mol", temperature="1100K"), "without silicon or boron"),
     ],
 )
 def test_what_cannot_be_drawn_says_why(draw, cause):
     with pytest.raises(InputError, match=cause):
         draw()
-
-
-@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")])
-def test_file_has_the_format_of_its_name(tmp_path, suffix, start):
-    save_figure(Figure(figsize=(1, 1)).add_subplot(), tmp_path / f"plot.{suffix}")
-    assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(start)
-
-
-def test_unknown_format_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"\.png, \.svg or \.pdf"):
-        save_figure(Figure(), tmp_path / "plot.doc")
-    assert not list(tmp_path.iterdir())
