@@ -7,7 +7,7 @@ import cantera
 import numpy as np
 
 from species_db import Database
-from species_db.species import REFERENCE_TEMPERATURE_K
+from species_db.records import REFERENCE_TEMPERATURE_K
 from thermo_glass.arrays import Floats
 
 PHASES = ("ideal-gas", "ideal-condensed")

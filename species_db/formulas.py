@@ -10,8 +10,6 @@ from types import MappingProxyType
 
 from molmass import ELEMENTS
 
-from species_db.errors import DatabaseError
-
 MAX_FORMULA_LENGTH = 60
 MAX_ATOMS = 1000
 FLUORINE = "F"
@@ -20,6 +18,10 @@ FLUORINE = "F"
 _SYMBOLS = frozenset(element.symbol for element in ELEMENTS)
 # Stricter than molmass, which would read "Et" as ethyl and "GCG" as a strand of DNA.
 _TOKEN = re.compile(r"([A-Z][a-z]?|\))([1-9][0-9]*)?|\(")
+
+
+class DatabaseError(ValueError):
+    """A formula, record or file that cannot be used. The message is one line and names the cause."""
 
 
 @lru_cache(maxsize=4096)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from species_db.database import Database
-from species_db.errors import DatabaseError
+from species_db.formulas import DatabaseError
 
 LISTING_TEMPERATURE_K = 800.0
 

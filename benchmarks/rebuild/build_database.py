@@ -25,9 +25,9 @@ from benchmarks.rebuild.general_species import (
     ROLES,
 )
 from species_db import Database, Species
-from species_db.files import DATA_FOLDER
+from species_db.database import DATA_FOLDER
 from species_db.formulas import cation_of, element_counts, oxide_amounts
-from species_db.species import REFERENCE_TEMPERATURE_K, STAND_IN
+from species_db.records import REFERENCE_TEMPERATURE_K, STAND_IN
 from thermo_glass.network import modifier_charge
 
 FIT_TEMPERATURES_K = np.arange(500, 1600, 100)

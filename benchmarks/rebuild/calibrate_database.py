@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.structure import SOURCED, held_out_values
 from benchmarks.structure_data import StructureData, load_structure_data
 from species_db import Database, load_database
-from species_db.files import DATA_FOLDER, document_text
+from species_db.database import DATA_FOLDER, document_text
 from thermo_glass.arrays import Floats
 from thermo_glass.fitting.energy_prior import smoothed
 from thermo_glass.fitting.gibbs_energies import calibrated, with_reach

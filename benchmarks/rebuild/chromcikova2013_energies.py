@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.optimize import approx_fprime, least_squares
 
 from species_db import Database, Species
-from species_db.files import DATA_FOLDER
+from species_db.database import DATA_FOLDER
 from thermo_glass.arrays import Floats, Integers
 from thermo_glass.equilibrium import solve
 from thermo_glass.models.isokom_regression import Speciation, evaluate

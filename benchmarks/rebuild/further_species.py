@@ -14,7 +14,7 @@ import pandas as pd
 from benchmarks.rebuild import general_species as chosen
 from species_db import Species
 from species_db.formulas import FLUORINE, cation_of, element_counts
-from species_db.species import STAND_IN
+from species_db.records import STAND_IN
 
 HULL_TEMPERATURE_K = 800.0
 NOT_MODIFIERS = {*chosen.ROLES, *chosen.SERIES, "Al2O3", "Fe2O3", "TiO2", "ZrO2", "MnO2", FLUORINE}
