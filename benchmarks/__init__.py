@@ -1,1 +1,1 @@
-"""Commands that measure every published figure."""
+"""The commands that make every published figure. `python -m benchmarks --help` lists them."""

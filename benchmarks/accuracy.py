@@ -1,56 +1,53 @@
-"""Print the held-out tables of docs/science/accuracy.md: python -m benchmarks.accuracy $DATA results
+"""Held-out errors of the general models: beside LightGBM, beside published models, and from few glasses.
 
-The results folder is the one that `benchmarks.held_out` filled. An error is the mean over glasses of each
-glass's mean absolute error.
+An error is the mean over glasses of each glass's mean absolute error.
 """
 
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import click
 import numpy as np
 import pandas as pd
 
-from benchmarks.baselines import boosted_points, boosted_property
-from benchmarks.corpus import FOLDS, TESTS, Corpus, load_corpus
-from benchmarks.held_out import data_argument, results_argument, split_model
+from benchmarks.corpus import FOLDS, Corpus, load_corpus
+from benchmarks.harness import data_argument, print_table, results_argument
+from benchmarks.held_out import boosted_points, boosted_property, split_model, tests_option
+from thermo_glass.fitting.general import train
 from thermo_glass.fitting.general.settings import BASES
+from thermo_glass.fitting.refit import refitter
 from thermo_glass.glass_properties import PROPERTIES
-from thermo_glass.models.protocol import Model
+from thermo_glass.models.protocol import INSIDE, Model
+from thermo_glass.models.registry import load_model
+from thermo_glass.reading.measurements import read_measurements
 from thermo_glass.validation.differences import mean_interval
+from thermo_glass.validation.scores import VISCOSITY, residuals
 
 PEER = "LightGBM"
-MEASURES = ("log10 Pa s", "hot, K", "cold, K", "Tg, K")
+LOG_ERROR = "log10 Pa s"
+ERRORS, COVERAGES = [LOG_ERROR, "hot, K", "cold, K", "Tg, K"], ["covered, %", "Tg covered, %"]
 TECHNICAL = ("soda-lime", "borosilicate", "alkali aluminosilicate", "alkali-free aluminoborosilicate")
-
-
-def markdown(title: str, table: pd.DataFrame, digits: int | None = None) -> None:
-    """Without `digits`, numbers have three significant figures."""
-
-    def cell(value: object) -> str:
-        if not isinstance(value, float):
-            return str(value)
-        return (
-            ""
-            if np.isnan(value)
-            else f"{value:#.3g}".rstrip(".")
-            if digits is None
-            else f"{value:.{digits}f}"
-        )
-
-    table = table.reset_index()
-    lines = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
-    print(f"\n{title}\n", *(f"| {' | '.join(map(cell, line))} |" for line in lines), sep="\n")
+MADE_FOR = {
+    "lakatos1976": "container, flat and table glass",
+    "lyon1974": "soda-lime glass, 600 to 1300 °C",
+    "fluegel2007": "commercial silicate glasses",
+    "giordano2008": "magmas, with water and fluorine",
+    "hrma2012-M": "waste glass below 1000 Pa s; its authors' first choice",
+    "hrma2012-A": "the same, linear, with the most components",
+    "ewg3": "Hanford waste glass in the melter",
+    "chromcikova2013": "Na-K-Ca-Zn-Zr silicates, from species",
+    "chromcikova2013-oxide": "the same, from oxides",
+}
+SMALL_SET_SIZES, SMALL_SET_FAMILIES = (30, 100, 300), (*TECHNICAL, "aluminosilicate")
+MOST_FITTED_ZIRCONIA, PAPER_ISOKOMS = 0.035, {"T2": 1.0, "T7.65": 6.65, "T13": 12.0}
 
 
 def predicted_points(model: Model, corpus: Corpus, points: pd.DataFrame) -> pd.DataFrame:
-    rows, glass = np.unique(points["glass"], return_inverse=True)
-    prediction = model.predict(corpus.compositions.take(rows))
-    curves, kelvin, levels = (
-        prediction.curves.take(glass),
-        points[["T_K"]].to_numpy(),
-        points[["level"]].to_numpy(),
-    )
+    compositions, glass = corpus.distinct(points["glass"])
+    prediction = model.predict(compositions)
+    curves = prediction.curves.take(glass)
+    kelvin, levels = points[["T_K"]].to_numpy(), points[["level"]].to_numpy()
     # A point below the curve's limit at infinite temperature has no isokom, and counts as not covered.
     low_K, high_K = prediction.intervals.take(glass).temperature_K(levels)
     return points.assign(
@@ -63,14 +60,12 @@ def predicted_points(model: Model, corpus: Corpus, points: pd.DataFrame) -> pd.D
 
 
 def by_glass(points: pd.DataFrame) -> pd.DataFrame:
-    is_Tg, level, error_K = (
-        points["kind"] == "Tg",
-        points["level"],
-        (points["at_level_K"] - points["T_K"]).abs(),
-    )
+    """The mean errors of each glass's predicted points."""
+    is_Tg, level = points["kind"] == "Tg", points["level"]
+    error_K = (points["at_level_K"] - points["T_K"]).abs()
     hot, cold = ~is_Tg & level.between(1.0, 4.0), ~is_Tg & (level >= 6.0)
     errors = (points["at_T"] - level).abs()[~is_Tg], error_K[hot], error_K[cold], error_K[is_Tg]
-    columns = dict(zip(MEASURES, errors, strict=True))
+    columns = dict(zip(ERRORS, errors, strict=True))
     if "covered" in points:
         covered, width_K = points["covered"], points["half_width_K"]
         columns |= {"covered, %": covered[~is_Tg], "Tg covered, %": covered[is_Tg]}
@@ -83,25 +78,21 @@ def by_glass(points: pd.DataFrame) -> pd.DataFrame:
     return glasses.assign(domain=points.groupby("glass")["domain"].first()) if "domain" in points else glasses
 
 
-def held_out_glasses(corpus: Corpus, results: Path, tests: tuple[str, ...] = TESTS) -> pd.DataFrame:
-    """A row for each model, split and held-out glass. Those that our models refuse are scored for none."""
-    parts, accepted = [], corpus.mapped.errors == ""
-    for test in tests:
-        for fold in FOLDS:
-            points = corpus.points[(corpus.held_out(test, fold) & accepted)[corpus.points["glass"]]]
-            scored = {}
-            for basis in BASES:
-                model = split_model(corpus, results, test, fold, basis)
-                scored[basis] = predicted_points(model, corpus, points)
-                bare = replace(model, estimator=replace(model.estimator, networks=(), say=0.0))
-                scored[f"{basis}, regression alone"] = predicted_points(bare, corpus, points)
-            at_T, at_level_K = (
-                values[points.index] for values in boosted_points(corpus, test, fold, results)
-            )
-            scored[PEER] = points.assign(at_T=at_T, at_level_K=at_level_K)
-            if any(one["at_T"].isna()[points["kind"] != "Tg"].any() for one in scored.values()):
-                raise SystemExit(f"some points of {test} {fold} have no prediction")
-            parts += [by_glass(one).assign(test=test, fold=fold, model=name) for name, one in scored.items()]
+def held_out_glasses(corpus: Corpus, results: Path, tests: tuple[str, ...]) -> pd.DataFrame:
+    """A row for each model, split and held-out glass."""
+    parts = []
+    for test, fold in product(tests, FOLDS):
+        points, scored = corpus.points[corpus.scored(test, fold)[corpus.points["glass"]]], {}
+        for basis in BASES:
+            model = split_model(corpus, results, test, fold, basis)
+            scored[basis] = predicted_points(model, corpus, points)
+            bare = replace(model, estimator=replace(model.estimator, networks=(), say=0.0))
+            scored[f"{basis}, regression alone"] = predicted_points(bare, corpus, points)
+        at_T, at_level_K = boosted_points(corpus, test, fold, results)
+        scored[PEER] = points.assign(at_T=at_T[points.index], at_level_K=at_level_K[points.index])
+        if any(one["at_T"].isna()[points["kind"] != "Tg"].any() for one in scored.values()):
+            raise click.ClickException(f"some points of {test} {fold} have no prediction")
+        parts += [by_glass(one).assign(test=test, fold=fold, model=name) for name, one in scored.items()]
     return pd.concat(parts).join(corpus.glasses[["family", "source"]])
 
 
@@ -114,48 +105,46 @@ def gain(ours: pd.Series, twin: pd.Series, sources: pd.Series) -> str:
 
 
 def viscosity_tables(glasses: pd.DataFrame) -> None:
-    measures, first, coverage = list(MEASURES), MEASURES[0], ["covered, %", "Tg covered, %"]
     groups = glasses.groupby(["test", "model"], sort=False)
     untuned = glasses[glasses["fold"] != 0].groupby(["test", "model"])
-    table = groups[measures].mean().assign(median=groups[first].median())
-    markdown("All three folds", table.join(groups[coverage].mean()))
-    markdown("Folds 1 and 2, on which no setting was chosen", untuned[measures].mean().loc[table.index])
+    table = groups[ERRORS].mean().assign(median=groups[LOG_ERROR].median())
+    print_table("All three folds", table.join(groups[COVERAGES].mean()))
+    print_table("Folds 1 and 2, on which no setting was chosen", untuned[ERRORS].mean().loc[table.index])
     ours, twin = (glasses[glasses["model"] == basis] for basis in BASES)
     gains = {
-        test: {name: gain(part[name], twin[twin["test"] == test][name], part["source"]) for name in measures}
+        test: {name: gain(part[name], twin[twin["test"] == test][name], part["source"]) for name in ERRORS}
         for test, part in ours.groupby("test", sort=False)
     }
-    markdown("What species gain over the twin, %", pd.DataFrame(gains).T)
+    print_table("What species gain over the twin, %", pd.DataFrame(gains).T)
     for test, part in ours.groupby("test", sort=False):
-        peer = glasses[(glasses["model"] == PEER) & (glasses["test"] == test)].groupby("family")[first].mean()
+        peer = glasses[(glasses["model"] == PEER) & (glasses["test"] == test)]
         for key in ("family", "domain"):
             rows = part.groupby(key)
-            table = rows[measures + coverage].mean().join(rows[["± hot, K", "± cold, K"]].median())
-            table.insert(0, "curves", rows[first].count())
-            table.insert(2, "median", rows[first].median())
-            markdown(f"The {test} test by {key}", table.assign(**{PEER: peer}) if key == "family" else table)
+            table = rows[ERRORS + COVERAGES].mean().join(rows[["± hot, K", "± cold, K"]].median())
+            table.insert(0, "curves", rows[LOG_ERROR].count())
+            table.insert(2, "median", rows[LOG_ERROR].median())
+            if key == "family":
+                table[PEER] = peer.groupby(key)[LOG_ERROR].mean()
+            print_table(f"The {test} test by {key}", table)
     technical = ours[(ours["test"] == "source") & ours["family"].isin(TECHNICAL)]
-    print(f"\nTechnical families, source test: {technical[measures].mean().round(3).to_dict()}")
+    print(f"\nTechnical families, source test: {technical[ERRORS].mean().round(3).to_dict()}")
     print(f"Median half-width at their melting point: {technical['± melting, K'].median():.0f} K")
 
 
 def property_tables(corpus: Corpus, results: Path) -> None:
-    parts, accepted = [], corpus.mapped.errors == ""
+    parts = []
     for fold in FOLDS:
-        held = corpus.held_out("source", fold) & accepted
+        held = corpus.scored("source", fold)
+        glasses = corpus.glasses[held]
         models = (split_model(corpus, results, "source", fold, basis) for basis in BASES)
         ours, twin = (model.predict_properties(corpus.compositions.take(held)).estimates for model in models)
         for name in PROPERTIES:
-            glasses = corpus.glasses[held]
             measured, peer = glasses[name], boosted_property(corpus, name, fold, results)[held]
-            errors = {"species": ours[name].value, "oxide": twin[name].value, PEER: peer}
-            table = pd.DataFrame({key: (measured - values).abs() for key, values in errors.items()})
+            predicted = {"species": ours[name].value, "oxide": twin[name].value, PEER: peer}
+            errors = {model: (measured - values).abs() for model, values in predicted.items()}
             covered = 100.0 * measured.between(ours[name].low, ours[name].high)
-            parts.append(
-                table.assign(covered=covered, property=name, fold=fold).join(glasses[["source", "family"]])[
-                    measured.notna()
-                ]
-            )
+            table = glasses[["source", "family"]].assign(**errors, covered=covered, property=name, fold=fold)
+            parts.append(table[measured.notna()])
     rows = {}
     for name, part in pd.concat(parts).groupby("property", sort=False):
         rows[name] = {
@@ -168,21 +157,102 @@ def property_tables(corpus: Corpus, results: Path) -> None:
             "worst family, %": part.groupby("family")["covered"].mean().min(),
             "gain over twin, %": gain(part["species"], part["oxide"], part["source"]),
         }
-    markdown("Properties, source test", pd.DataFrame.from_dict(rows, orient="index"))
+    print_table("Properties, source test", pd.DataFrame.from_dict(rows, orient="index"))
 
 
-@click.command(help=__doc__)
+@click.command()
 @data_argument
 @results_argument
-@click.option("--test", "tests", type=click.Choice(TESTS), multiple=True, default=TESTS)
-def main(data: Path, results: Path, tests: tuple[str, ...]) -> None:
+@tests_option
+def accuracy(data: Path, results: Path, tests: tuple[str, ...]) -> None:
+    """The errors of viscosity and properties in the three held-out tests."""
     corpus = load_corpus(data)
-    refused = corpus.mapped.errors != ""
+    refused = ~corpus.accepted
     print(f"{refused.sum()} of {len(refused):,} glasses are refused ({100 * refused.mean():.2f} %)")
+    for test in tests:
+        share = _share_of_known_source(corpus, test)
+        print(f"{test} test: {100 * share:.0f} % of the held-out curves have their own source in training")
     viscosity_tables(held_out_glasses(corpus, results, tests))
     if "source" in tests:
         property_tables(corpus, results)
 
 
-if __name__ == "__main__":
-    main()
+def _share_of_known_source(corpus: Corpus, test: str) -> float:
+    """Of the held-out curves, the share whose source has other glasses in training."""
+    sources, is_known = corpus.glasses["source"].to_numpy(), []
+    for fold in FOLDS:
+        curves = corpus.viscosities(corpus.scored(test, fold))["glass"].unique()
+        is_known.extend(np.isin(sources[curves], sources[~corpus.held_out(test, fold)]))
+    return np.mean(is_known)
+
+
+@click.command()
+@data_argument
+@results_argument
+def model_choice(data: Path, results: Path) -> None:
+    """Each published model's error inside its limits, beside ours of the source test on the same points."""
+    corpus, parts = load_corpus(data), []
+    for fold in FOLDS:
+        glasses = corpus.measurements(corpus.viscosities(corpus.scored("source", fold)))
+        ours = {b: residuals(split_model(corpus, results, "source", fold, b), glasses) for b in BASES}
+        for name in MADE_FOR:
+            model = load_model(name)
+            theirs = residuals(model, glasses)
+            is_inside = model.predict(glasses.compositions).domain == INSIDE
+            kept = theirs.within_limits & is_inside[theirs.glass_index]
+            sides = {"its error": theirs, **ours}
+            errors = {key: np.abs(side.errors(VISCOSITY)[kept]) for key, side in sides.items()}
+            parts.append(pd.DataFrame(errors).groupby(theirs.glass_index[kept]).mean().assign(model=name))
+    groups = pd.concat(parts).groupby("model")
+    table = groups.mean().reindex(MADE_FOR)
+    table.insert(0, "glasses", groups.size().reindex(MADE_FOR, fill_value=0))
+    table.insert(0, "made for", pd.Series(MADE_FOR))
+    print_table("Mean absolute error, log10 Pa s", table, 3)
+
+
+def small_set_trials(corpus: Corpus, sizes: tuple[int, ...]) -> pd.DataFrame:
+    random, parts = np.random.default_rng(0), []
+    has_curve = corpus.glasses.index.isin(corpus.viscosities(corpus.accepted)["glass"])
+    for family, fold, size in product(SMALL_SET_FAMILIES, FOLDS, sizes):
+        own = has_curve & (corpus.glasses["family"] == family).to_numpy()
+        held = corpus.held_out("source", fold)
+        drawn = corpus.glasses.index.isin(random.choice(np.flatnonzero(own & ~held), size, replace=False))
+        for basis in BASES:
+            model = train(corpus.measurements(corpus.viscosities(drawn)), basis)
+            scored = by_glass(predicted_points(model, corpus, corpus.viscosities(own & held)))
+            parts.append(scored.assign(model=basis, size=size, family=family, trial=f"{family} {fold}"))
+    return pd.concat(parts)
+
+
+def zirconia_errors_K() -> pd.DataFrame:
+    paper = read_measurements("example:chromcikova2013")
+    kept = paper.compositions.columns(["ZrO2"], "mol")[:, 0] <= MOST_FITTED_ZIRCONIA
+    rich, rows = paper.take(~kept), {}
+    for name in (*BASES, "chromcikova2013", "chromcikova2013-oxide"):
+        errors_K = residuals(refitter(load_model(name))(paper.take(kept)), rich).error_K
+        at_level = {key: np.isclose(rich.log10_viscosity_Pa_s, level) for key, level in PAPER_ISOKOMS.items()}
+        rows[name] = {key: np.sqrt(np.mean(errors_K[at] ** 2)) for key, at in at_level.items()}
+    return pd.DataFrame(rows).T
+
+
+@click.command()
+@data_argument
+@click.option("--size", "sizes", type=int, multiple=True, default=SMALL_SET_SIZES, help="Glasses fitted.")
+def small_sets(data: Path, sizes: tuple[int, ...]) -> None:
+    """What species gain over oxides when trained on few glasses.
+
+    Each trial draws glasses of one family from two folds of the source test, and scores its glasses in the
+    third. The last table fits those of Chromčíková et al. 2013 up to 3.5 mol% ZrO2, and predicts the rest.
+    """
+    glasses, rows = small_set_trials(load_corpus(data), sizes), {}
+    for size, part in glasses.groupby("size"):
+        ours, twin = (part[part["model"] == basis] for basis in BASES)
+        rows[size] = {
+            "species": ours[LOG_ERROR].mean(),
+            "oxide": twin[LOG_ERROR].mean(),
+            "gain, %": gain(ours[LOG_ERROR], twin[LOG_ERROR], ours["trial"]),
+            "covered, %": ours["covered, %"].mean(),
+        }
+    print_table("Error in log10 Pa s by glasses fitted; the interval resamples trials", pd.DataFrame(rows).T)
+    print_table("By family", glasses.pivot_table(LOG_ERROR, "family", ["size", "model"]))
+    print_table("RMS error on the glasses rich in ZrO2, K", zirconia_errors_K(), 1)

@@ -1,17 +1,15 @@
-"""Reproduce Chromčíková et al. 2013 from the compositions of its Table 1, and redraw its figures.
+"""Chromčíková et al. 2013, reproduced from the compositions of its Table 1."""
 
-python -m benchmarks.chromcikova2013 [--figures docs/images]
-"""
-
-import argparse
 from dataclasses import replace
 from pathlib import Path
 
+import click
 import numpy as np
 import pandas as pd
 
-from benchmarks.rebuild.chromcikova2013_energies import PIVOT_K, misfit_mmol, table4_mmol
 from species_db import Database, load_database
+from thermo_glass.arrays import Floats, Integers
+from thermo_glass.equilibrium import Equilibrium
 from thermo_glass.equilibrium.derivatives import by_temperature
 from thermo_glass.fitting.regression import Regression, least_squares
 from thermo_glass.fitting.stepwise import Candidates
@@ -22,6 +20,28 @@ SPECIES, OXIDE = paper.load(paper.NAME), paper.load(f"{paper.NAME}-oxide")
 FRACTIONS = paper.paper_measurements().compositions.mole_fractions
 MEASURED = paper.paper_table()
 FIGURE_1_GLASSES = [f"NKCzZ{zirconia}" for zirconia in (1, 3, 5, 7)]
+# The middle of the glasses' Tg.
+PIVOT_K = 850.0
+
+
+def table4_mmol() -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).parent / "data" / "chromcikova2013_species_mmol.csv", index_col="glass")
+
+
+def solve_at_Tg(database: Database, fractions: Floats) -> Equilibrium:
+    return Speciation(database, paper.OXIDE_EQUATIONS["Tg_K"], paper.SPECIES_EQUATIONS["Tg_K"]).solve(
+        fractions
+    )
+
+
+def misfit_mmol(database: Database, glasses: Integers | slice = slice(None)) -> Floats:
+    """Calculated less printed amounts, each glass at its converged Tg."""
+    printed, amounts_mol = table4_mmol().iloc[glasses], solve_at_Tg(database, FRACTIONS[glasses]).amounts_mol
+    return 1e3 * amounts_mol[:, [database.formulas.index(name) for name in printed]] - printed.to_numpy()
+
+
+def print_misfit(label: str, misfit: Floats) -> None:
+    print(f"{label}: RMS {np.sqrt(np.nanmean(misfit**2)):.2f} mmol, worst {np.nanmax(np.abs(misfit)):.1f}")
 
 
 def calculated_amounts_mol() -> pd.DataFrame:
@@ -84,11 +104,10 @@ def constant_energies() -> Database:
     return replace(database, compounds=tuple(held))
 
 
-def substitution_slopes(database: Database) -> np.ndarray:
+def substitution_slopes(database: Database) -> Floats:
     """The slope of the new Tg against the old at the root; plain substitution diverges below -1."""
-    equation = paper.SPECIES_EQUATIONS["Tg_K"]
-    state = Speciation(database, paper.OXIDE_EQUATIONS["Tg_K"], equation).solve(FRACTIONS)
-    return evaluate(equation, database.formulas, by_temperature(state))
+    by_kelvin = by_temperature(solve_at_Tg(database, FRACTIONS))
+    return evaluate(paper.SPECIES_EQUATIONS["Tg_K"], database.formulas, by_kelvin)
 
 
 def draw_figures(folder: Path) -> None:
@@ -113,13 +132,14 @@ def draw_figures(folder: Path) -> None:
         save_figure(figure, folder / f"paper-figure-{number}.png", dpi=110)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--figures", type=Path, metavar="FOLDER", help="write Figures 1 to 3 here")
-    arguments = parser.parse_args()
+@click.command()
+@click.option(
+    "--figures", type=click.Path(path_type=Path), metavar="FOLDER", help="Draw Figures 1 to 3 here."
+)
+def chromcikova2013(figures: Path | None) -> None:
+    """Every comparison with the paper's tables."""
     database = load_database(paper.NAME)
-    misfit = misfit_mmol(database)
-    print(f"Table 4: RMS {np.sqrt(np.mean(misfit**2)):.2f} mmol, worst {np.abs(misfit).max():.1f}")
+    print_misfit("Table 4", misfit_mmol(database))
     for label, energies in (("shipped", database), ("constant", constant_energies())):
         slopes = substitution_slopes(energies)
         found = f"{(slopes < -1).sum()} glasses; slopes from {slopes.min():.2f} to {slopes.max():.2f}"
@@ -127,9 +147,5 @@ def main() -> None:
     print("\nEnd to end, RMS against Table 2", end_to_end().round(1).to_string(), sep="\n")
     print("\nThe printed terms refitted", refits().round(2).to_string(), sep="\n")
     print("\nElimination on oxides", oxide_eliminations().to_string(), sep="\n")
-    if arguments.figures:
-        draw_figures(arguments.figures)
-
-
-if __name__ == "__main__":
-    main()
+    if figures:
+        draw_figures(figures)

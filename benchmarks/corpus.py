@@ -1,4 +1,4 @@
-"""The corpus of measured glasses, and its three held-out tests."""
+"""The measured glasses: the corpus with its three held-out tests, and the standard glasses."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,12 +15,15 @@ from thermo_glass.fitting.general.observations import LOWEST_LEVEL, TrainingSet
 from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.foreign import Mapped, on_oxides
+from thermo_glass.units import ZERO_CELSIUS_K
 
 TESTS = ("source", "system", "range")
 FOLDS = (0, 1, 2)
+# Glasses of one source are one melt if their mole fractions round to the same multiples of 1 / this.
+_MELT_RESOLUTION = 500.0
 
 
-def compositions_of(table: pd.DataFrame, basis: Basis) -> Compositions:
+def compositions_of(table: pd.DataFrame, basis: Basis = "mol") -> Compositions:
     """The glasses of a reference table, whose oxide columns end in _molpct or _wtpct."""
     amounts = table.filter(regex=f"_{basis}pct$").fillna(0.0)
     return Compositions.from_amounts([name.split("_")[0] for name in amounts], amounts.to_numpy(), basis)
@@ -31,7 +34,8 @@ def melts_of(oxides: tuple[str, ...], fractions: Floats, sources: Integers) -> I
     merged, ferric = fractions.copy(), oxides.index("Fe2O3")
     merged[:, oxides.index("FeO")] += 2.0 * merged[:, ferric]
     merged[:, ferric] = 0.0
-    keys = np.column_stack([sources, np.rint(500.0 * merged / merged.sum(axis=1, keepdims=True))])
+    rounded = np.rint(_MELT_RESOLUTION * merged / merged.sum(axis=1, keepdims=True))
+    keys = np.column_stack([sources, rounded])
     return pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(keys), index=False))[0]
 
 
@@ -45,27 +49,46 @@ class Corpus:
 
     @cached_property
     def compositions(self) -> Compositions:
-        return compositions_of(self.glasses, "mol")
+        return compositions_of(self.glasses)
 
     @cached_property
     def mapped(self) -> Mapped:
         return on_oxides(self.compositions, load_database().oxides)
 
+    @cached_property
+    def accepted(self) -> Flags:
+        """All glasses but the few that a general model refuses."""
+        return self.mapped.errors == ""
+
+    @cached_property
+    def series(self) -> Integers:
+        """A number for each table of each paper or patent."""
+        return pd.factorize(self.glasses["reference"] + self.glasses["series"].fillna(""))[0]
+
     def held_out(self, test: str, fold: int) -> Flags:
         if test != "range":
             return (self.glasses[f"fold_{test}"] == fold).to_numpy()
-        cuts = self.range_cuts.query("split == @fold")
-        return np.any(
-            [self.glasses[f"{cut.oxide}_molpct"] > cut.cut_molpct for cut in cuts.itertuples()], axis=0
-        )
+        cuts = self.range_cuts.query("split == @fold").itertuples()
+        return np.any([self.glasses[f"{cut.oxide}_molpct"] > cut.cut_molpct for cut in cuts], axis=0)
 
-    def measurements(self, chosen: Flags, with_Tg: bool = False) -> tuple[Measurements, Integers]:
-        """The points of the chosen glasses, and the rows of those glasses that have any."""
-        points = self.points[chosen[self.points["glass"]] & (with_Tg | (self.points["kind"] != "Tg"))]
-        rows, index = np.unique(points["glass"], return_inverse=True)
-        by_point = (points[name].to_numpy() for name in ("T_K", "level"))
-        names, is_Tg = tuple(self.glasses["glass"].iloc[rows]), (points["kind"] == "Tg").to_numpy()
-        return Measurements(names, self.compositions.take(rows), index, *by_point, is_Tg), rows
+    def scored(self, test: str, fold: int) -> Flags:
+        """The held-out glasses. Those that our models refuse are scored for no model."""
+        return self.held_out(test, fold) & self.accepted
+
+    def distinct(self, glasses: pd.Series) -> tuple[Compositions, Integers]:
+        """Each of these glasses once, and where each entry is among them."""
+        rows, index = np.unique(glasses, return_inverse=True)
+        return self.compositions.take(rows), index
+
+    def measurements(self, points: pd.DataFrame) -> Measurements:
+        """These rows of `points`, as the package takes them."""
+        names = tuple(self.glasses["glass"].iloc[np.unique(points["glass"])])
+        by_point = points["T_K"].to_numpy(), points["level"].to_numpy(), (points["kind"] == "Tg").to_numpy()
+        return Measurements(names, *self.distinct(points["glass"]), *by_point)
+
+    def viscosities(self, chosen: Flags) -> pd.DataFrame:
+        """The points of the chosen glasses, without their Tg."""
+        return self.points[chosen[self.points["glass"]] & (self.points["kind"] != "Tg")]
 
     @cached_property
     def _everything(self) -> TrainingSet:
@@ -74,7 +97,7 @@ class Corpus:
         return TrainingSet(
             fractions,
             sources,
-            pd.factorize(glasses["reference"] + glasses["series"].fillna(""))[0],
+            self.series,
             melts_of(load_database().oxides, fractions, sources),
             np.ones(len(glasses)),
             np.ones(len(glasses), dtype=bool),
@@ -84,8 +107,7 @@ class Corpus:
         )
 
     def training_set(self, chosen: Flags) -> TrainingSet:
-        """The chosen glasses, less the few that a general model refuses."""
-        return self._everything.take(chosen & (self.mapped.errors == ""))
+        return self._everything.take(chosen & self.accepted)
 
 
 def load_corpus(data: Path) -> Corpus:
@@ -101,4 +123,17 @@ def load_corpus(data: Path) -> Corpus:
         glasses,
         points.sort_values("glass", kind="stable", ignore_index=True),
         pd.read_csv(folder / "range_cuts.csv"),
+    )
+
+
+def standard_glasses(data: Path) -> Measurements:
+    glasses, points = (
+        pd.read_csv(data / "viscosity" / f"reference_{name}.csv") for name in ("glasses", "glass_viscosity")
+    )
+    return Measurements(
+        tuple(glasses["glass"]),
+        compositions_of(glasses),
+        pd.Index(glasses["glass"]).get_indexer(points["glass"]),
+        points["T_degC"].to_numpy() + ZERO_CELSIUS_K,
+        points["log10_viscosity_Pa_s"].to_numpy(),
     )

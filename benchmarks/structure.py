@@ -1,30 +1,157 @@
-"""Structure and activities against measurements that the calibration of `general` did not see.
+"""The measured structure and activities that `general` is calibrated on, and its held-out errors on them."""
 
-python -m benchmarks.structure $DATA
-
-Qn and activities are held out by whole chemical systems; N4 and Al4 by whole papers. The prior's sizes and
-some species were chosen by such errors, on other folds of the same measurements.
-"""
-
+from dataclasses import dataclass
 from pathlib import Path
 
 import click
 import numpy as np
 import pandas as pd
 
-from benchmarks.n4_models import dell_bray, modified_du_stebbins
-from benchmarks.structure_data import StructureData, load_structure_data
+from benchmarks.corpus import compositions_of
+from benchmarks.harness import data_argument, print_table
 from species_db import Database, load_database
 from thermo_glass.arrays import Flags, Floats
+from thermo_glass.composition import Compositions
 from thermo_glass.fitting.energy_prior import smoothed
 from thermo_glass.fitting.gibbs_energies import calibrated, held_out
-from thermo_glass.fitting.observations import LOG_K3, predicted
+from thermo_glass.fitting.observations import LOG_ACTIVITY, LOG_K3, Observations, predicted
+from thermo_glass.models.registry import load_model
+from thermo_glass.network import P_QN, QN
+from thermo_glass.units import GAS_CONSTANT_J_MOL_K
 from thermo_glass.validation.splits import group_folds
 
 SOURCED = "general-sourced"
+FILES = (
+    *("qn_nmr", "n4_nmr", "more/qn_silicon", "more/qn_phosphorus", "more/n4_borates"),
+    *("more/al_coordination", "more/qn_temperature", "more/activities"),
+)
+# Guides enter the fit and are never scored. No unflagged row has the aluminium of an aluminosilicate, and
+# without any the fit leaves much of it uncompensated beside Mg. So the flagged calcium aluminosilicates are
+# guides, and these. The first two are the 8 to 10 % of five- and six-coordinated Al along the
+# enstatite-pyrope join of Lee, Kim, Kim, Mun and Ryu, "Extent of disorder in magnesium aluminosilicate
+# glasses", J. Phys. Chem. C. The others are our estimates.
+GUIDES = pd.DataFrame(
+    [(42.9, 14.3, 42.9, 0.91), (46.7, 6.7, 46.7, 0.91), (70.0, 15.0, 15.0, 0.85), (55.0, 22.5, 22.5, 0.85)],
+    columns=["SiO2_molpct", "Al2O3_molpct", "MgO_molpct", "Al4"],
+).assign(source="guide", flag="guide")
+# No row has N4 against temperature, which is known to lower it. One glass of each system is therefore
+# repeated as a guide, this much hotter and with this share of its N4. Both are our estimates.
+HOTTER_BY_K, HOT_N4_SHARE = 500.0, 0.8
+_GUIDING_FLAGS = ("guide", "file_also_holds_computed_values")
+# A chemical system is named for the oxides that it has this much of.
+_LEAST_FRACTION = 0.005
 FOLDS = 12
 # The measurements that are held out together, and by what.
 _HELD_OUT_BY = ((("Qn", "P_Qn", LOG_K3), "system"), (("N4", "Al4"), "paper"), (("activity",), "system"))
+# Dell, Bray and Xiao made their model for SiO2 / B2O3 up to this.
+_DELL_MOST_K = 8.0
+
+folds_option = click.option("--folds", default=FOLDS, type=click.IntRange(2, FOLDS))
+
+
+@dataclass(frozen=True)
+class StructureData:
+    """A row of `table` for each of the observations, with its `paper` and `system`."""
+
+    table: pd.DataFrame
+    compositions: Compositions
+    observations: Observations
+    scored: Flags
+
+
+def measured_rows(folder: Path) -> pd.DataFrame:
+    """Unflagged rows; the lead silicates, whose charges need not balance on silicon; and the guides."""
+    parts = [pd.read_csv(folder / f"{name}.csv").assign(file=name) for name in FILES]
+    table = pd.concat([*parts, GUIDES], ignore_index=True).drop(columns="sum_molpct")
+    is_lead_silicate = (table["flag"] == "charge_balance") & (table["group"] == "PbO-SiO2")
+    table = table[table["flag"].isna() | is_lead_silicate | table["flag"].isin(_GUIDING_FLAGS)]
+    return table.assign(**{q: table[q].fillna(table[f"{q}_pct"] / 100.0) for q in QN}).reset_index(drop=True)
+
+
+def _on_crystals(table: pd.DataFrame, thermochemistry: Path) -> pd.Series:
+    """Log activities, with those that refer to a liquid oxide referred to its crystal."""
+    liquids = pd.read_csv(thermochemistry / "reaction_gibbs.csv").query("phase == 'l'")
+    values = table["log10_activity"].copy()
+    for oxide, rows in table[table["reference_state"] == "liquid"].groupby("oxide"):
+        melting = liquids[liquids["formula"] == oxide].filter(regex=r"^dG_\d")
+        fullest = melting.loc[melting.count(axis=1).idxmax()].dropna()
+        kJ_mol = np.interp(rows["T_K"], [float(name[3:]) for name in fullest.index], fullest)
+        values[rows.index] += 1e3 * kJ_mol / (GAS_CONSTANT_J_MOL_K * rows["T_K"] * np.log(10.0))
+    return values
+
+
+def _reference_melts(table: pd.DataFrame, oxides: tuple[str, ...]) -> Floats:
+    fractions = np.zeros((len(table), len(oxides)))
+    for row, state in enumerate(table["reference_state"].fillna("")):
+        for oxide, percent in (part.split("=") for part in state.split()[1:]):
+            fractions[row, oxides.index(oxide)] = float(percent) / 100.0
+    return fractions
+
+
+def _system(held: set[str], oxides: tuple[str, ...]) -> str:
+    """Bioactive silicates are one system whatever their modifiers; a trace of silica makes no new one."""
+    if {"SiO2", "P2O5"} <= held and "B2O3" not in held:
+        held = held - {"SiO2"} if "ZnO" in held else {"SiO2", "P2O5", "Na2O", "CaO"}
+    return "-".join(oxide for oxide in oxides if oxide in held)
+
+
+def load_structure_data(folder: Path, database: Database) -> StructureData:
+    """`folder` holds structure/ and thermochemistry/. A glass with no temperature is at its predicted Tg."""
+    table = measured_rows(folder / "structure")
+    glasses, oxides = compositions_of(table), database.oxides
+    fractions = glasses.columns(oxides, "mol")
+    Tg_K = load_model().predict(glasses).properties["Tg_K"]
+    table["T_K"] = np.where(table["T_K"].isna(), Tg_K, table["T_K"])
+    table["system"] = [_system(set(np.array(oxides)[row >= _LEAST_FRACTION]), oxides) for row in fractions]
+    hot = table.dropna(subset="N4").groupby("system").sample(random_state=0)
+    hot = hot.assign(T_K=hot["T_K"] + HOTTER_BY_K, N4=HOT_N4_SHARE * hot["N4"], flag="guide")
+    table = pd.concat([table, hot], ignore_index=True)
+    glasses = compositions_of(table)
+    activities = _on_crystals(table, folder / "thermochemistry")
+    measured = table[[*QN, "N4", *P_QN, "Al4", LOG_K3]].assign(
+        **{LOG_ACTIVITY + o: activities.where(table["oxide"] == o) for o in table["oxide"].dropna().unique()}
+    )
+    # A compilation that names no papers is taken to have one for each system.
+    table["paper"] = table["source"].str.replace(r", Table .*", "", regex=True)
+    table["paper"] += table["system"].where(table["source"].str.contains("Aalborg"), "")
+    observations = Observations(
+        glasses.columns(oxides, "mol"),
+        table["T_K"].to_numpy(),
+        tuple(measured),
+        measured.to_numpy(float),
+        pd.factorize(table["paper"])[0],
+        _reference_melts(table, oxides),
+    )
+    return StructureData(table, glasses, observations, ~table["flag"].isin(_GUIDING_FLAGS).to_numpy())
+
+
+def _parameters(folder: Path, model: str, kind: str) -> pd.Series:
+    """Of a published model of four-coordinated boron."""
+    table = pd.read_csv(folder / "n4_models.csv").set_index("parameter")
+    return table.loc[(table["model"] == model) & (table["kind"] == kind), "value"]
+
+
+def _three_branches(R: Floats, K: Floats, thresholds: pd.Series) -> Floats:
+    R_max, R_D1 = (thresholds[f"{name}_const"] + thresholds[f"{name}_slope"] * K for name in ("Rmax", "RD1"))
+    falling = R_max - (R - R_D1) * (8.0 + K) / (12.0 * (2.0 + K))
+    return np.clip(np.select([R_max > R, R_D1 > R], [R, R_max], falling), 0.0, 1.0)
+
+
+def dell_bray(folder: Path, glasses: Compositions) -> Floats:
+    """NaN outside the sodium borosilicates that the model was made for."""
+    soda, boria, silica = glasses.columns(["Na2O", "B2O3", "SiO2"], "mol").T
+    K = silica / boria
+    N4 = _three_branches(soda / boria, K, _parameters(folder, "dell_bray_xiao_1983", "threshold"))
+    return np.where((soda + boria + silica > 1.0 - 1e-9) & (K <= _DELL_MOST_K + 1e-9), N4, np.nan)
+
+
+def modified_du_stebbins(folder: Path, glasses: Compositions) -> Floats:
+    formers, modifiers, thresholds = (
+        _parameters(folder, "modified_du_stebbins", kind)
+        for kind in ("former_weight", "modifier_weight", "threshold")
+    )
+    D, M = (glasses.columns(list(w.index), "mol") @ w.to_numpy() for w in (formers, modifiers))
+    return _three_branches(M / D, glasses.columns(["SiO2"], "mol")[:, 0] / D, thresholds)
 
 
 def folds_of(data: StructureData, count: int, seed: int) -> list[Flags]:
@@ -36,11 +163,11 @@ def folds_of(data: StructureData, count: int, seed: int) -> list[Flags]:
     return list(left_out)
 
 
-def held_out_values(sourced: Database, data: StructureData, count: int = FOLDS, seed: int = 0) -> Floats:
+def held_out_predictions(sourced: Database, data: StructureData, count: int, seed: int = 0) -> Floats:
     return held_out(smoothed(sourced), data.observations, folds_of(data, count, seed))
 
 
-def _sets(data: StructureData) -> dict[str, tuple[str, Flags]]:
+def _subsets(data: StructureData) -> dict[str, tuple[str, Flags]]:
     def holding(*oxides: str) -> Flags:
         return data.compositions.columns(oxides, "mol").any(axis=1)
 
@@ -65,7 +192,7 @@ def _sets(data: StructureData) -> dict[str, tuple[str, Flags]]:
     }
 
 
-def _constants(data: StructureData, folds: list[Flags]) -> Floats:
+def _training_means(data: StructureData, folds: list[Flags]) -> Floats:
     """Each quantity's mean over the glasses that were not held out."""
     measured = pd.DataFrame(data.observations.measured)
     values = np.full(measured.shape, np.nan)
@@ -76,12 +203,12 @@ def _constants(data: StructureData, folds: list[Flags]) -> Floats:
 
 def report(folder: Path, data: StructureData, methods: dict[str, Floats]) -> None:
     every, lines = data.observations, {}
-    for name, (kind, chosen) in _sets(data).items():
+    for name, (kind, chosen) in _subsets(data).items():
         rows = chosen & data.scored & every.glasses_with(kind)
         errors = {method: every.take(rows).rmse(values[rows], kind) for method, values in methods.items()}
         lines[name] = {"rows": rows.sum(), **errors}
-    table = pd.DataFrame(lines).T.astype({"rows": int})
-    click.echo(f"RMSE\n{table.to_string(float_format='{:.3f}'.format, na_rep='-')}\n")
+    print_table("RMSE", pd.DataFrame.from_dict(lines, orient="index"), 3)
+    print()
 
     column = every.quantities.index("N4")
     for name, model in (("Dell-Bray", dell_bray), ("modified Du-Stebbins", modified_du_stebbins)):
@@ -90,45 +217,40 @@ def report(folder: Path, data: StructureData, methods: dict[str, Floats]) -> Non
         rows = np.isfinite(theirs) & data.scored
         ours = methods["held out"][:, column] - every.measured[:, column]
         errors = [np.sqrt(np.mean(misses[rows] ** 2)) for misses in (theirs, ours)]
-        click.echo(f"N4 by {name}, {rows.sum()} rows: {errors[0]:.3f}, against {errors[1]:.3f} held out")
+        print(f"N4 by {name}, {rows.sum()} rows: {errors[0]:.3f}, against {errors[1]:.3f} held out")
 
     rows, column = every.glasses_with(LOG_K3), every.quantities.index(LOG_K3)
     for name, values in {"measured": every.measured, **methods}.items():
         if name != "a constant":
             slope = np.polyfit(1e3 / every.temperature_K[rows], values[rows, column], 1)[0]
-            click.echo(f"slope of log10 Q2 Q4 / Q3^2 by 1000 K / T, {name}: {slope:.2f}")
+            print(f"slope of log10 Q2 Q4 / Q3^2 by 1000 K / T, {name}: {slope:.2f}")
 
 
-def compare(folder: Path, data: StructureData, count: int, seed: int) -> dict[str, Floats]:
-    sourced, every = load_database(SOURCED), data.observations
+@click.command()
+@data_argument
+@folds_option
+@click.option("--seed", default=0)
+@click.option("--activities-by-paper", is_flag=True, help="Also hold the activities out by whole papers.")
+def structure(data: Path, folds: int, seed: int, activities_by_paper: bool) -> None:
+    """Structure and activities against measurements that the calibration did not see.
+
+    Qn and activities are held out by whole chemical systems; N4 and Al4 by whole papers. The prior's sizes
+    and some species were chosen by such errors, on other folds of the same measurements.
+    """
+    sourced = load_database(SOURCED)
+    measured = load_structure_data(data, sourced)
+    every = measured.observations
     methods = {
-        "a constant": _constants(data, folds_of(data, count, seed)),
+        "a constant": _training_means(measured, folds_of(measured, folds, seed)),
         "sourced": predicted(sourced, every),
         "own fit": predicted(calibrated(smoothed(sourced), every), every),
         "shipped": predicted(load_database(), every),
-        "held out": held_out_values(sourced, data, count, seed),
+        "held out": held_out_predictions(sourced, measured, folds, seed),
     }
-    report(folder, data, methods)
-    return methods
-
-
-@click.command(help=__doc__)
-@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--folds", default=FOLDS, show_default=True, type=click.IntRange(2, FOLDS))
-@click.option("--seed", default=0, show_default=True)
-@click.option("--activities-by-paper", is_flag=True, help="Also hold the activities out by whole papers.")
-def main(folder: Path, folds: int, seed: int, activities_by_paper: bool) -> None:
-    sourced = load_database(SOURCED)
-    data = load_structure_data(folder, sourced)
-    compare(folder, data, folds, seed)
+    report(data, measured, methods)
     if activities_by_paper:
-        every, papers = data.observations, data.table["paper"].to_numpy()
-        has = every.glasses_with("activity")
+        papers, has = measured.table["paper"].to_numpy(), every.glasses_with("activity")
         values = held_out(smoothed(sourced), every, [has & (papers == name) for name in set(papers[has])])
-        for name, (kind, rows) in _sets(data).items():
+        for name, (kind, rows) in _subsets(measured).items():
             if kind == "activity":
-                click.echo(f"{name}, by paper: {every.take(rows).rmse(values[rows], kind):.3f}")
-
-
-if __name__ == "__main__":
-    main()
+                print(f"{name}, by paper: {every.take(rows).rmse(values[rows], kind):.3f}")

@@ -1,4 +1,4 @@
-"""Fit models/anchored/covariance.json: python -m benchmarks.rebuild.anchor_covariance $DATA results
+"""The constants in `covariance.json`: how the errors of the default model are correlated within a series.
 
 The errors are those of the model fitted without source fold 0, on that fold's series. Sizes and lengths
 maximise a Student-t likelihood of samples of each series, whose heavy tails stand for series that differ in
@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from benchmarks.anchoring import observations, pairs_by_kind, predicted_changes
+from benchmarks.anchoring import held_out_values, pairs_by_kind, predicted_changes
 from benchmarks.corpus import Corpus, load_corpus
-from benchmarks.held_out import data_argument, results_argument, split_model
+from benchmarks.harness import data_argument, results_argument
+from benchmarks.held_out import split_model
 from thermo_glass.arrays import Floats, Integers
 from thermo_glass.fitting.anchoring import PROPERTY_NOISE, TG_OFFSET, point_errors
 from thermo_glass.glass_properties import PROPERTIES
@@ -36,7 +37,11 @@ from thermo_glass.models.anchored.covariance import (
 from thermo_glass.models.changes import Changes
 from thermo_glass.models.protocol import Model
 
-SAMPLE, MOST_SAMPLES, FREEDOM = 20, 1200, 4.0
+SAMPLE_SIZE, MOST_SAMPLES = 20, 1200
+T_FREEDOM = 4.0
+# A series gives up to two samples, each of so many glasses, and each glass one of these numbers of values.
+FEWEST_GLASSES, MOST_GLASSES, VALUES_OF_GLASS = 3, 10, (2, 3, 6)
+DIFFERENCE_STEP = 1e-6
 # Set, not fitted: a laboratory's error does not fade within a series, but must not reach other families.
 REACH, LABORATORY_LENGTH, ROOT = (0.2, 0.36), 1.5, 0.02
 FAMILIES = {
@@ -60,7 +65,7 @@ LEAST_NOISE = 0.05
 
 @dataclass(frozen=True)
 class Samples:
-    """(samples, SAMPLE) arrays. A sample is filled up with places whose `weights` are zero."""
+    """(samples, SAMPLE_SIZE) arrays. A sample is filled up with places whose `weights` are zero."""
 
     glasses: Integers
     weights: Floats
@@ -73,12 +78,12 @@ class Samples:
         has_curve = ~values["kind"].isin(["Tg", *PROPERTIES]).to_numpy()
         for rows in values.iloc[usable].groupby("series").indices.values():
             rows = usable[rows]
-            for some in np.split(random.permutation(np.unique(glass[rows]))[:20], [10]):
-                if len(some) >= 3:
-                    parts = [
-                        random.permutation(rows[glass[rows] == g])[: random.choice([2, 3, 6])] for g in some
-                    ]
-                    drawn.append(np.r_[np.concatenate(parts), np.full(SAMPLE, -1)][:SAMPLE])
+            shuffled = random.permutation(np.unique(glass[rows]))
+            for some in (shuffled[:MOST_GLASSES], shuffled[MOST_GLASSES : 2 * MOST_GLASSES]):
+                if len(some) >= FEWEST_GLASSES:
+                    of_glasses = (rows[glass[rows] == one] for one in some)
+                    parts = [random.permutation(own)[: random.choice(VALUES_OF_GLASS)] for own in of_glasses]
+                    drawn.append(np.concatenate([*parts, np.full(SAMPLE_SIZE, -1)])[:SAMPLE_SIZE])
         # Series with curves are few, and all are kept.
         drawn = sorted(random.permutation(drawn), key=lambda rows: ~has_curve[rows[rows >= 0]].any())
         index = np.array(drawn[:MOST_SAMPLES])
@@ -88,7 +93,7 @@ class Samples:
         return cls(glass[np.where(real, index, index[:, :1])], weights[index] * real[..., None], scores)
 
     def squares(self, corpus: Corpus, metric: Metric, groups: list[list[str]]) -> Floats:
-        """(groups and then the rest, samples, SAMPLE, SAMPLE): squared distances along each one's axes."""
+        """(groups and then the rest, samples, values, values): squared distances along each one's axes."""
         glasses = corpus.compositions.take(self.glasses.ravel())
         axes = metric.axes(glasses)
         places = metric.locations(glasses, axes).reshape(*self.glasses.shape, -1)
@@ -101,24 +106,23 @@ class Samples:
         return np.array(squares)
 
 
-def likeliest(
+def maximum_likelihood(
     samples: Samples, matrices: Callable[[Floats], Floats], start: list[float], limits: list
 ) -> Floats:
     real = samples.weights.any(axis=2)
-    counts, filling = real.sum(axis=1), ~real[:, :, None] * np.eye(SAMPLE)
+    counts, filling = real.sum(axis=1), ~real[:, :, None] * np.eye(SAMPLE_SIZE)
 
     def cost(logs: Floats) -> tuple[float, Floats]:
         matrix = matrices(np.exp(logs))
         precision = np.linalg.inv(matrix + filling)
-        pulls = (precision @ samples.scores[..., None])[..., 0]
-        misfits = (pulls * samples.scores).sum(axis=1)
-        value = (FREEDOM + counts) * np.log1p(misfits / FREEDOM) - np.linalg.slogdet(precision)[1]
-        says = (FREEDOM + counts) / (FREEDOM + misfits)
-        by_cell = precision - says[:, None, None] * pulls[:, :, None] * pulls[:, None]
-        slopes = [
-            np.vdot(by_cell, matrices(np.exp(logs + step)) - matrix) for step in 1e-6 * np.eye(len(logs))
-        ]
-        return value.mean(), np.array(slopes) / 1e-6 / len(counts)
+        solved = (precision @ samples.scores[..., None])[..., 0]
+        mahalanobis = (solved * samples.scores).sum(axis=1)
+        deviance = (T_FREEDOM + counts) * np.log1p(mahalanobis / T_FREEDOM) - np.linalg.slogdet(precision)[1]
+        t_weights = (T_FREEDOM + counts) / (T_FREEDOM + mahalanobis)
+        by_entry = precision - t_weights[:, None, None] * solved[:, :, None] * solved[:, None]
+        steps = DIFFERENCE_STEP * np.eye(len(logs))
+        changes = [np.vdot(by_entry, matrices(np.exp(logs + step)) - matrix) for step in steps]
+        return deviance.mean(), np.array(changes) / DIFFERENCE_STEP / len(counts)
 
     found = minimize(cost, np.log(start), jac=True, bounds=np.log(limits), options={"maxiter": 35})
     return np.exp(found.x)
@@ -131,7 +135,7 @@ def fit_quantity(corpus: Corpus, samples: Samples, constants: dict[str, Any], qu
     squares = samples.squares(corpus, Metric(**constants["metric"]), groups)
     weights, count = samples.weights, 3 * per_part
     same, real = samples.glasses[:, :, None] == samples.glasses[:, None], weights.any(axis=2)
-    noise = real[:, :, None] * np.eye(SAMPLE) * (LEAST_NOISE if is_curve else PROPERTY_NOISE) ** 2
+    noise = real[:, :, None] * np.eye(SAMPLE_SIZE) * (LEAST_NOISE if is_curve else PROPERTY_NOISE) ** 2
 
     def covariance_at(values: Floats, factor: float = 1.0) -> covariances.Covariance:
         sizes: dict[str, Any] = {"length": values[count]}
@@ -150,25 +154,21 @@ def fit_quantity(corpus: Corpus, samples: Samples, constants: dict[str, Any], qu
     start = [*CURVE_START.values()][:per_part] * 3 + [0.13] + [1.0] * len(groups)
     limits = [ROUGH_LIMITS if name == "rough" else SIZE_LIMITS for name in CURVE_START][:per_part] * 3
     limits += [SIZE_LIMITS] + [WEIGHT_LIMITS] * len(groups)
-    values = likeliest(samples, matrices, start, limits)
+    values = maximum_likelihood(samples, matrices, start, limits)
     spreads = np.sqrt(variance(covariance_at(values).total, weights))
     covariance_at(values, np.quantile(np.abs(samples.scores[real]) / spreads[real], 0.9) / Z_90)
     for group, weight in zip(groups, values[count + 1 :], strict=True):
         constants["metric"]["weights"] |= dict.fromkeys(group, weight)
 
 
-def viscosity_samples(model: Model, corpus: Corpus, seen: pd.DataFrame) -> Samples:
-    values = seen[~seen["kind"].isin(list(PROPERTIES)) & (seen["level"] >= 1)]
-    rows, index = np.unique(values["glass"], return_inverse=True)
-    prediction, levels = model.predict(corpus.compositions.take(rows)), values["level"].to_numpy()
-    model_K, is_Tg = (
-        prediction.curves.take(index).temperature_K(levels[:, None])[:, 0],
-        values["kind"] == "Tg",
-    )
+def viscosity_samples(model: Model, corpus: Corpus, measured: pd.DataFrame) -> Samples:
+    values = measured[~measured["kind"].isin(list(PROPERTIES)) & (measured["level"] >= 1)]
+    glasses, index = corpus.distinct(values["glass"])
+    prediction, levels, is_Tg = model.predict(glasses), values["level"].to_numpy(), values["kind"] == "Tg"
+    model_K = prediction.curves.take(index).temperature_K(levels[:, None])[:, 0]
     residuals = (np.log(values["value"] / model_K) - TG_OFFSET * is_Tg).to_numpy()
-    return Samples.of(
-        values, level_weights(levels, is_Tg), residuals, point_errors(prediction, index, levels)
-    )
+    errors = point_errors(prediction, index, levels)
+    return Samples.of(values, level_weights(levels, is_Tg), residuals, errors)
 
 
 def property_samples(model: Model, corpus: Corpus, values: pd.DataFrame, name: str) -> Samples:
@@ -196,7 +196,7 @@ def change_factors(terms: Floats) -> dict[str, float]:
 
     def cost(logs: Floats) -> float:
         ratios = terms @ np.exp(2.0 * logs)
-        return np.mean(np.log(ratios) + (FREEDOM + 1.0) * np.log1p(1.0 / (FREEDOM * ratios)))
+        return np.mean(np.log(ratios) + (T_FREEDOM + 1.0) * np.log1p(1.0 / (T_FREEDOM * ratios)))
 
     factors = np.exp(minimize(cost, np.log([1.0, 1.0, 10.0])).x)
     factors *= np.quantile((terms @ factors**2) ** -0.5, 0.9) / Z_90
@@ -206,20 +206,20 @@ def change_factors(terms: Floats) -> dict[str, float]:
 def save(constants: dict[str, Any]) -> None:
     rounded = json.loads(json.dumps(constants), parse_float=lambda text: round(float(text), 3))
     lines = [f' "{name}": {json.dumps(value)}' for name, value in rounded.items() if name != "quantities"]
-    quantities = ",\n".join(
-        f'  "{name}": {json.dumps(value)}' for name, value in rounded["quantities"].items()
-    )
+    sizes = [f'  "{name}": {json.dumps(value)}' for name, value in rounded["quantities"].items()]
+    quantities = ",\n".join(sizes)
     text = "{\n" + ",\n".join([*lines, f' "quantities": {{\n{quantities}\n }}']) + "\n}\n"
     Path(covariances.__file__).with_suffix(".json").write_text(text, encoding="utf-8")
     covariances.fitted_constants.cache_clear()
 
 
-@click.command(help=__doc__)
+@click.command()
 @data_argument
 @results_argument
-def main(data: Path, results: Path) -> None:
+def anchor_covariance(data: Path, results: Path) -> None:
+    """Fit the covariance that anchors and the intervals of changes rest on."""
     corpus = load_corpus(data)
-    model, seen = split_model(corpus, results, "source", 0), observations(corpus, 0)
+    model, measured = split_model(corpus, results, "source", 0), held_out_values(corpus, 0)
     families = {name: cations.split() for name, cations in FAMILIES.items()}
     constants: dict[str, Any] = {
         "metric": {"families": families, "weights": {"other": 1.0}, "root": ROOT},
@@ -227,18 +227,13 @@ def main(data: Path, results: Path) -> None:
         "laboratory_length": LABORATORY_LENGTH,
         "quantities": {},
     }
-    fit_quantity(corpus, viscosity_samples(model, corpus, seen), constants, VISCOSITY)
+    fit_quantity(corpus, viscosity_samples(model, corpus, measured), constants, VISCOSITY)
     for name in PROPERTIES:
-        fit_quantity(
-            corpus, property_samples(model, corpus, seen[seen["kind"] == name], name), constants, name
-        )
+        samples = property_samples(model, corpus, measured[measured["kind"] == name], name)
+        fit_quantity(corpus, samples, constants, name)
     save(constants)
-    terms = {kind: change_terms(model, corpus, kind, pairs) for kind, pairs in pairs_by_kind(corpus, seen)}
+    terms = {kind: change_terms(model, corpus, kind, p) for kind, p in pairs_by_kind(corpus, measured)}
     terms[VISCOSITY] = np.vstack([terms.pop("isokom"), terms.pop("Tg")])
     for quantity, sizes in constants["quantities"].items():
         sizes["change"] = change_factors(terms[quantity])
     save(constants)
-
-
-if __name__ == "__main__":
-    main()

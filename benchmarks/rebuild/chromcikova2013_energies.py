@@ -1,29 +1,22 @@
-"""Build the `chromcikova2013` database: public Gibbs energies, eight of them fitted to the paper's Table 4.
+"""The `chromcikova2013` database: public Gibbs energies, eight of them fitted to the paper's Table 4."""
 
-python -m benchmarks.chromcikova2013_energies $DATA/thermochemistry [--write]
-"""
-
-import argparse
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import click
 import numpy as np
 import pandas as pd
 from scipy.optimize import approx_fprime, least_squares
 
+from benchmarks.chromcikova2013 import FRACTIONS, PIVOT_K, misfit_mmol, print_misfit, table4_mmol
+from benchmarks.harness import data_argument
+from benchmarks.rebuild.general_database import rounded, ship
 from species_db import Database, Species
-from species_db.database import DATA_FOLDER
 from thermo_glass.arrays import Floats, Integers
 from thermo_glass.equilibrium import solve
-from thermo_glass.models.isokom_regression import Speciation, evaluate
-from thermo_glass.models.published.chromcikova2013 import (
-    NAME,
-    OXIDE_EQUATIONS,
-    OXIDES,
-    SPECIES_EQUATIONS,
-    paper_measurements,
-)
+from thermo_glass.models.isokom_regression import evaluate
+from thermo_glass.models.published.chromcikova2013 import NAME, OXIDES, SPECIES_EQUATIONS
 
 SOURCES = {
     "JANAF": "NIST-JANAF Thermochemical Tables (Chase and co-workers)",
@@ -57,24 +50,13 @@ ROW_OF = {
 # Compounds with no usable value start as the sum of their parts and quartz.
 PARTS_OF = {"Na6Si8O19": {"Na2Si2O5": 3}, "Na2CaSi5O12": {"Na2Si2O5": 1, "CaSiO3": 1}}
 FITTED = (
-    "Na2Si2O5",
-    "Na6Si8O19",
-    "Na2Ca2Si3O9",
-    "Na2Ca3Si6O16",
-    "Na2CaSi5O12",
-    "K2Si4O9",
-    "Zn2SiO4",
-    "ZrSiO4",
+    *("Na2Si2O5", "Na6Si8O19", "Na2Ca2Si3O9", "Na2Ca3Si6O16", "Na2CaSi5O12"),
+    *("K2Si4O9", "Zn2SiO4", "ZrSiO4"),
 )
 # The paper's glasses have their Tg within this range.
 LINE_K = (700, 800, 900, 1000)
-PIVOT_K = 850.0
 # An entropy this far from its public value costs as much as a misfit of 1 mmol.
 ENTROPY_PRIOR_J_MOL_K = 10.0
-
-
-def table4_mmol() -> pd.DataFrame:
-    return pd.read_csv(Path(__file__).parents[1] / "data" / f"{NAME}_species_mmol.csv", index_col="glass")
 
 
 def _sourced(formula: str, row: pd.Series) -> Species:
@@ -115,14 +97,6 @@ def public_database(folder: Path) -> Database:
     return Database(NAME, OXIDES, tuple(records.values()), description)
 
 
-def misfit_mmol(database: Database, glasses: Integers | slice = slice(None)) -> Floats:
-    """Calculated less printed amounts, each glass at its converged Tg."""
-    printed = table4_mmol().iloc[glasses]
-    speciation = Speciation(database, OXIDE_EQUATIONS["Tg_K"], SPECIES_EQUATIONS["Tg_K"])
-    amounts_mol = speciation.solve(paper_measurements().compositions.mole_fractions[glasses]).amounts_mol
-    return 1e3 * amounts_mol[:, [database.formulas.index(name) for name in printed]] - printed.to_numpy()
-
-
 def _shifted(database: Database, gibbs_kJ_mol: Floats, entropy_J_mol_K: Floats) -> Database:
     """The database with these changes to the energies at `PIVOT_K`, and to the entropies, of `FITTED`."""
     records = {record.formula: record for record in database.compounds}
@@ -144,7 +118,7 @@ def fit_energies(public: Database, glasses: Integers) -> Database:
     """Fit the enthalpies and entropies of `FITTED` to the rows `glasses` of Table 4."""
     printed = table4_mmol().iloc[glasses]
     listed = [public.formulas.index(name) for name in printed]
-    fractions = paper_measurements().compositions.mole_fractions[glasses]
+    fractions = FRACTIONS[glasses]
     printed_Tg_K = evaluate(SPECIES_EQUATIONS["Tg_K"], list(printed), printed.to_numpy() / 1e3)
     zeros = np.zeros(len(FITTED))
 
@@ -167,36 +141,20 @@ def fit_energies(public: Database, glasses: Integers) -> Database:
     return _shifted(public, *best.reshape(2, -1))
 
 
-def _rounded(record: Species) -> Species:
-    entropy_J_mol_K = round(record.entropy_J_mol_K, 2)
-    return replace(record, enthalpy_J_mol=round(record.enthalpy_J_mol, -1), entropy_J_mol_K=entropy_J_mol_K)
-
-
-def _summary(label: str, misfit: Floats) -> str:
-    return (
-        f"{label:34} RMS {np.sqrt(np.nanmean(misfit**2)):5.2f} mmol, worst {np.nanmax(np.abs(misfit)):5.1f}"
-    )
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="the thermochemistry folder")
-    parser.add_argument("--write", action="store_true", help="replace the shipped database")
-    arguments = parser.parse_args()
-    public = public_database(arguments.folder)
-    glasses = np.arange(len(table4_mmol()))
+@click.command()
+@data_argument
+@click.option("--write", is_flag=True, help="Replace the shipped database.")
+def chromcikova2013_energies(data: Path, write: bool) -> None:
+    """Fit the paper's database, and then again without each glass in turn."""
+    public, glasses = public_database(data / "thermochemistry"), np.arange(len(FRACTIONS))
     database = fit_energies(public, glasses)
-    database = replace(database, compounds=tuple(map(_rounded, database.compounds)))
-    if arguments.write:
-        (DATA_FOLDER / f"{NAME}.toml").write_text(database.to_text(), encoding="utf-8")
+    database = replace(database, compounds=tuple(map(rounded, database.compounds)))
+    if write:
+        ship(database, database.to_text())
     gibbs_J_mol = {"public": public.gibbs_J_mol(PIVOT_K), "fitted": database.gibbs_J_mol(PIVOT_K)}
     print(f"kJ/mol from the oxides at {PIVOT_K:g} K")
     print((pd.DataFrame(gibbs_J_mol, index=database.formulas).loc[list(FITTED)] / 1e3).round(1))
-    print(_summary("public energies", misfit_mmol(public)))
-    print(_summary("fitted energies", misfit_mmol(database)))
+    print_misfit("public energies", misfit_mmol(public))
+    print_misfit("fitted energies", misfit_mmol(database))
     left_out = [misfit_mmol(fit_energies(public, np.delete(glasses, row)), glasses[[row]]) for row in glasses]
-    print(_summary("each glass left out of the fit", np.vstack(left_out)))
-
-
-if __name__ == "__main__":
-    main()
+    print_misfit("each glass left out of the fit", np.vstack(left_out))

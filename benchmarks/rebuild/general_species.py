@@ -32,6 +32,8 @@ ROLES = {
     "H2O": "none",
     **dict.fromkeys(("HfO2", "ThO2", "SnO2", "CeO2"), "Zr"),
 }
+# These form no species: they have no usable data, or a rule of their own. The build refuses any other such.
+WITHOUT_COMPOUNDS = ("F", "H2O", "ThO2", "CrO3", "MnO2")
 
 HIGH_PRESSURE_POLYMORPHS = ("kyanite",)
 
@@ -197,7 +199,7 @@ FURTHER_COMPOUNDS = """
 # The computed GdBO3 is half as strongly bound as the orthoborates of La, Nd and Y, so it is not used.
 DOUBTED = {"GdBO3": ("YBO3", "Y2O3", "Gd2O3")}
 # The tables have no compounds of three oxides for these, so they copy those of the first oxide.
-TWINS = {
+ANALOGUES = {
     ("La2O3", "Y2O3"): "LaAl3Si3O12 LaBSiO5",
     ("La2O3", "Gd2O3"): "LaAl3Si3O12 LaBSiO5",
     ("La2O3", "Nd2O3"): "LaAl3Si3O12 LaBSiO5",

@@ -1,13 +1,11 @@
-"""Redraw the pictures of the docs. The paper's figures are drawn by benchmarks.chromcikova2013.
+"""The pictures of the docs, but for the paper's figures, which `chromcikova2013` draws."""
 
-python -m benchmarks.rebuild.pictures [--folder docs/images] [NAME ...]
-"""
-
-import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.browser import open_page, settle
+import click
+
+from benchmarks.harness import open_page, settle
 from thermo_glass.api.effects import effect_curves
 from thermo_glass.api.plots import plot_species, plot_structure, plot_ternary, plot_viscosity
 from thermo_glass.api.ternary import ternary
@@ -58,7 +56,7 @@ def spider(path: Path) -> None:
 
 
 def page(path: Path) -> None:
-    with open_page(1280, 1000) as shown:
+    with open_page(height=1000) as shown:
         # Round values for illustration, not measurements of any glass.
         for point, celsius in (("working", "1035"), ("softening", "735"), ("annealing", "550")):
             shown.select_option("#measured-kind", point)
@@ -88,19 +86,11 @@ PICTURES: dict[str, Callable[[Path], None]] = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", metavar="NAME", help=f"any of {', '.join(PICTURES)}; by default all"
-    )
-    parser.add_argument("--folder", type=Path, default=Path("docs/images"))
-    arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(PICTURES):
-        parser.error(f"no such picture: {', '.join(sorted(unknown))}")
-    for name in arguments.names or PICTURES:
-        PICTURES[name](path := arguments.folder / f"{name}.png")
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(PICTURES)))
+@click.option("--folder", type=click.Path(path_type=Path), default="docs/images")
+def pictures(names: tuple[str, ...], folder: Path) -> None:
+    """Redraw these pictures of the docs, or all."""
+    for name in names or PICTURES:
+        PICTURES[name](path := folder / f"{name}.png")
         print(path)
-
-
-if __name__ == "__main__":
-    main()

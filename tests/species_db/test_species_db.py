@@ -11,6 +11,7 @@ from scipy.integrate import quad
 
 from species_db import DATABASES, Database, DatabaseError, load_database
 from species_db.__main__ import main
+from species_db.database import FORMAT_VERSION
 from species_db.formulas import element_counts, oxide_amounts
 
 SAMPLE = Path(__file__).parents[1] / "data" / "database_format_1.toml"
@@ -50,8 +51,9 @@ def test_shipped_species_weigh_what_their_oxides_do_and_survive_saving(name, loa
     masses = np.array([Formula(formula).mass for formula in database.formulas])
     np.testing.assert_allclose(database.stoichiometry @ masses[: len(database.oxides)], masses)
     embedded = Database.from_document(json.loads(json.dumps(database.to_document())))
-    for copy in (load(database.to_text()), embedded, pickle.loads(pickle.dumps(database))):
-        assert copy.to_text() == database.to_text()
+    text = database.to_text()
+    for copy in (load(text), embedded, pickle.loads(pickle.dumps(database))):
+        assert copy.to_text() == text
         np.testing.assert_allclose(copy.gibbs_J_mol(900.0), database.gibbs_J_mol(900.0), rtol=1e-12)
 
 
@@ -61,12 +63,12 @@ def test_general_is_the_sourced_database_plus_corrections():
     assert general.without_corrections().compounds == sourced.compounds
     assert general.corrections_J_mol.any()
     assert not sourced.corrections_J_mol.any()
-    associated = (sourced.stoichiometry[64:] > 0).any(axis=0)
+    associated = (sourced.stoichiometry[len(sourced.oxides) :] > 0).any(axis=0)
     assert set(np.array(sourced.oxides)[~associated]) == {"F", "H2O", "ThO2", "CrO3", "MnO2"}
 
 
 def test_the_sourced_database_is_what_its_script_builds(shared):
-    from benchmarks.rebuild.build_database import build
+    from benchmarks.rebuild.general_database import build
 
     assert build(shared / "data").to_text() == load_database("general-sourced").to_text()
 
@@ -84,7 +86,9 @@ def test_format_1_gives_the_gibbs_energy_of_its_heat_capacity():
 def test_a_file_adds_replaces_and_removes(load):
     general = load_database("general")
     text = 'oxides = ["SeO2"]\nroles.SeO2 = "Te"\nremove = ["ZrSiO4"]\n'
-    mine = load(EXTENDING.replace("= 1", "= 2") + text + record("Na2SeO3") + record("Na2Si2O5", -240))
+    mine = load(
+        EXTENDING.replace("= 1", f"= {FORMAT_VERSION}") + text + record("Na2SeO3") + record("Na2Si2O5", -240)
+    )
     assert mine.roles == {**general.roles, "SeO2": "Te"}
     assert set(mine.formulas) ^ set(general.formulas) == {"SeO2", "Na2SeO3", "ZrSiO4"}
     assert (mine.record("Na2Si2O5").enthalpy_J_mol, mine.record("Na2Si2O5").correction_J_mol) == (-240e3, 0)
@@ -96,7 +100,7 @@ def test_a_file_adds_replaces_and_removes(load):
     [
         ("", "must begin with format"),
         ("SiO2,Na2O\n75,25", "not a usable species database"),
-        (HEADER.replace("= 1", "= 3"), "this release reads 1 and 2"),
+        (HEADER.replace("= 1", f"= {FORMAT_VERSION + 1}"), f"this release reads 1.* and {FORMAT_VERSION}$"),
         (EXTENDING + 'roles.SiO2 = "former"', "a role is given"),
         (EXTENDING + record("NaAl3O5", more="octahedral_aluminium = 4"), "between 0 and 3"),
         (HEADER, "needs 1 to"),
