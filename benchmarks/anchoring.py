@@ -73,9 +73,9 @@ def change_pairs(corpus: Corpus, values: pd.DataFrame) -> pd.DataFrame:
 
 def pairs_by_kind(corpus: Corpus, measured: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     for kind in ("isokom", "Tg", *PROPERTIES):
-        values = measured[
-            (measured["kind"] == kind) & ((kind != "isokom") | measured["level"].between(1, 12))
-        ]
+        values = measured[measured["kind"] == kind]
+        if kind == "isokom":
+            values = values[values["level"].between(1, 12)]
         yield kind, change_pairs(corpus, values)
 
 

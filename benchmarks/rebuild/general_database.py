@@ -392,7 +392,8 @@ def with_checks(database: Database, data: StructureData, held_out: Floats) -> Da
 def calibrate_database(data: Path, folds: int) -> None:
     """Fit the corrections of `general` to all the measured structure and activities.
 
-    The folds give its error bars. The default model is trained on this database, so retrain it afterwards.
+    The folds give its error bars, which few folds make too wide. The default model is trained on this
+    database, so retrain it afterwards.
     """
     sourced = load_database(SOURCED)
     measured = load_structure_data(data, sourced)
