@@ -1,6 +1,7 @@
 """The properties beside viscosity, one record each. The corpus's column has the record's name."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 
@@ -13,6 +14,12 @@ class GlassProperty:
 
     Users may call it by its name, its label or one of `aliases`. `tolerance` is our judgement of a difference
     that hardly matters. People are shown it in units of 10^`power`, with `decimals` decimals.
+
+    A file's column is read if its header begins with the label or an alias, or is the name, and is in `unit`.
+    For more, `header_words` is a regular expression that takes the place of the label and the aliases, and
+    `unit_factors` pairs one for each further unit with what one of it is in `unit`. A unit is matched in
+    lower case, by its letters and digits alone. A property in K is read as a temperature, in any of its
+    units; one with a `power` may have a power of ten before its unit.
     """
 
     name: str
@@ -26,10 +33,31 @@ class GlassProperty:
     tolerance: float = 1.0
     decimals: int = 1
     power: int = 0
+    header_words: str = ""
+    unit_factors: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def header_pattern(self) -> str:
+        """A regular expression for the start of a header, in which underscores have become spaces."""
+        longest_first = sorted((self.label, *self.aliases), key=len, reverse=True)
+        return self.header_words or "|".join(
+            rf"{re.escape(name.replace('_', ' '))}\b" for name in longest_first
+        )
+
+    def factor_of(self, letters: str) -> float:
+        """What one of a unit, given by its letters and digits, is in `unit`; zero if it is unknown."""
+        own = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", self.unit).lower())
+        # "1/K" is also written "/K".
+        units = ((own, 1.0), (own.removeprefix("1"), 1.0), *self.unit_factors)
+        return next((factor for pattern, factor in units if re.fullmatch(pattern, letters)), 0.0)
+
+    @property
+    def unit_after_power(self) -> str:
+        return self.unit.removeprefix("1") if self.unit.startswith("1/") else f" {self.unit}".rstrip()
 
     @property
     def shown_unit(self) -> str:
-        return f"10^{self.power}{self.unit.removeprefix('1')}" if self.power else self.unit
+        return f"10^{self.power}{self.unit_after_power}" if self.power else self.unit
 
     @property
     def short_name(self) -> str:
@@ -49,6 +77,9 @@ PROPERTIES = {
             aliases=("density",),
             tolerance=0.02,
             decimals=3,
+            header_words=r"densi(?:ty|té|dad|tà)|dens\b|dichte|hustota|плотность|密度|rho|ρ|specific gravity"
+            r"|d(?=\W+k?g)",
+            unit_factors=((r"g(?:cc|ml)|kg(?:dm3|l)|[tm]g?m3|gсм3", 1.0), (r"kgm3|кгм3", 1e-3)),
         ),
         GlassProperty(
             "expansion_per_K",
@@ -60,6 +91,9 @@ PROPERTIES = {
             tolerance=2e-7,
             decimals=2,
             power=-6,
+            header_words=r"(?:coeff\w* (?:of )?)?(?:linear )?(?:thermal )?expansion(?: coeff\w*)?|cte|tec|wak"
+            r"|alpha|α|(?:wärme)?ausdehnung\w*|тклр|[热熱]?膨[胀張]系?係?数",
+            unit_factors=((r"1?(?:deg)?[kcкс]?1?", 1.0), (r"1?(?:deg)?f1?", 1.8)),
         ),
         GlassProperty(
             "liquidus_K",
@@ -70,9 +104,18 @@ PROPERTIES = {
             aliases=("liquidus",),
             tolerance=10.0,
             decimals=0,
+            header_words=r"(?:t ?)?liq(?:uidus)?(?: ?temp\w*)?|(?!(?-i:Tl)$)t ?l\b",
         ),
         GlassProperty(
-            "young_GPa", "Young's modulus", "GPa", (2.0, 300.0), 0.05, aliases=("young", "modulus")
+            "young_GPa",
+            "Young's modulus",
+            "GPa",
+            (2.0, 300.0),
+            0.05,
+            aliases=("young", "modulus"),
+            header_words=r"young(?:'?s)?(?: mod\w*)?|elastic mod\w*|modulus of elasticity|e-? ?modul\w*"
+            r"|elastizitätsmodul|модуль юнга|[杨弹][氏性]模量|e(?=\W+[gm]pa)",
+            unit_factors=((r"knmm2|103nmm2|гпа", 1.0), (r"mpa|nmm2", 1e-3), (r"kbar", 0.1)),
         ),
         GlassProperty(
             "refractive_index",
@@ -84,8 +127,19 @@ PROPERTIES = {
             aliases=("index", "nd"),
             tolerance=0.003,
             decimals=3,
+            header_words=r"(?:refractive index|index of refraction|ri\b|brechzahl|brechungsindex|折射率)"
+            r"(?:\W*n ?d)?|(?-i:n) ?d",
         ),
-        GlassProperty("abbe", "Abbe number", "", (5.0, 130.0), 0.025, aliases=("abbe", "vd"), tolerance=0.5),
+        GlassProperty(
+            "abbe",
+            "Abbe number",
+            "",
+            (5.0, 130.0),
+            0.025,
+            aliases=("abbe", "vd"),
+            tolerance=0.5,
+            header_words=r"abb[eé](?:\W*(?:number|no|value|zahl))?(?:\W*[vν] ?d)?|阿贝数|[vν] ?d|nu ?d",
+        ),
     )
 }
 

@@ -8,11 +8,10 @@ import pytest
 
 from thermo_glass.api.predict import predict
 from thermo_glass.errors import InputError
-from thermo_glass.reading.anchors import read_anchors
 from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.measurements import read_measurements
+from thermo_glass.reading.measured_data import read_anchors, read_measurements
 
-pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.keywords.ReadingWarning")
 
 
 def table(headers, *rows):

@@ -4,9 +4,9 @@ import pytest
 
 from thermo_glass.errors import InputError
 from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.measurements import NoMeasurementsError, read_measurements
+from thermo_glass.reading.measured_data import NoMeasurementsError, read_measurements
 
-pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.keywords.ReadingWarning")
 
 OXIDES, AMOUNTS = "SiO2,Al2O3,MgO,CaO,Na2O", "55,16,9,15,4.4"
 MELT = {"SiO2": 55, "Al2O3": 16, "MgO": 9, "CaO": 15, "Na2O": 4.4}

@@ -15,7 +15,7 @@ from thermo_glass.api.inspect import inspect
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.models.registry import load_model
-from thermo_glass.reading.anchors import read_anchors
+from thermo_glass.reading.measured_data import read_anchors
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWarning")
 TIMES = int(os.environ.get("THERMO_GLASS_FUZZ", "1"))

@@ -15,12 +15,11 @@ from thermo_glass.api.inspect import inspect
 from thermo_glass.composition import OTHERS, molar_mass_g_mol
 from thermo_glass.errors import InputError
 from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.tables.cells import TEXT, Cell, read_cell, read_numbers
-from thermo_glass.reading.tables.formulas import known_components
-from thermo_glass.reading.tables.headers import Kind, read_header
-from thermo_glass.reading.tables.measured_headers import read_measured_header
+from thermo_glass.reading.headers import CURVE_MEASURES, Kind, read_header
+from thermo_glass.reading.table import TEXT, Cell, read_cell, read_numbers
+from thermo_glass.reading.vocabulary import known_components
 
-pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.keywords.ReadingWarning")
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
 OXIDES = ["SiO2", "Al2O3", "B2O3", "Na2O", "K2O", "Li2O", "CaO", "MgO", "BeO", "PbO", "ZrO2", "Fe2O3", "GeO2"]
@@ -68,7 +67,7 @@ def test_a_slip_in_a_header_never_loses_its_oxide_in_silence():
 def test_any_header_is_classified(text):
     header = read_header(text)
     assert (header.kind is Kind.COMPONENT) == bool(header.component)
-    assert not (header.component and read_measured_header(text))
+    assert not (header.component and header.measurand.measure in CURVE_MEASURES)
 
 
 @seeded

@@ -8,9 +8,9 @@ import pytest
 
 from thermo_glass.errors import InputError
 from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.options import ReadingWarning
+from thermo_glass.reading.keywords import ReadingWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.keywords.ReadingWarning")
 
 HEADER = "glass,SiO2,Na2O,CaO\n"
 GLASS = {"SiO2": 72.5, "Na2O": 15.0, "CaO": 12.5}

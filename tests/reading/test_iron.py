@@ -7,7 +7,7 @@ import pytest
 from thermo_glass.errors import InputError
 from thermo_glass.reading.glasses import read_glasses
 
-pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.keywords.ReadingWarning")
 
 
 def melt(headers, *rows, **reading):

@@ -10,7 +10,6 @@ import pytest
 from thermo_glass.errors import InputError
 from thermo_glass.reading import limits
 from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.tables import rows as body
 
 
 def refused(source, cause):
@@ -32,7 +31,7 @@ def test_columns():
 
 
 def test_cells(monkeypatch):
-    monkeypatch.setattr(body, "MAX_CELLS", 2500)
+    monkeypatch.setattr(limits, "MAX_CELLS", 2500)
     refused(b"SiO2,Na2O\n" + b"75,25\n" * 1500, "2,500 cells")
 
 

@@ -5,9 +5,10 @@ import pytest
 
 from thermo_glass.errors import InputError
 from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.measurements import read_measurements, read_structure
+from thermo_glass.reading.measured_data import read_measurements
+from thermo_glass.reading.measured_structure import read_structure
 
-pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.keywords.ReadingWarning")
 
 
 def table(headers, *rows):

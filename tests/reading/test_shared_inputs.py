@@ -91,7 +91,7 @@ def test_total_iron(predict):
         ("one_curve.csv", None, "base", "MgO", 4.1),
     ],
 )
-@pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+@pytest.mark.filterwarnings("ignore::thermo_glass.reading.keywords.ReadingWarning")
 def test_exports(shared, name, basis, names, oxide, pct):
     table = read_glasses(shared / "inputs" / name, basis)
     assert list(table.names) == names.split() and table.valid.all()

@@ -1,86 +1,312 @@
 """Reading compositions. A row that cannot be used is marked, and costs no other row."""
 
+from __future__ import annotations
+
+import os
+import re
 import warnings
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Unpack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import IO, Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from thermo_glass.arrays import Flags, Floats
+from thermo_glass.arrays import Flags, Floats, Integers, Texts, blank_texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.reading.amounts import Amounts, fill_balance, read_amounts, scale_amounts, side_column
-from thermo_glass.reading.basis import check_basis, choose_basis
-from thermo_glass.reading.glass_table import GlassTable, same_glasses
-from thermo_glass.reading.iron import count_iron_once, element_as_oxide, split_iron, unmask_total_iron
-from thermo_glass.reading.options import Reading, ReadingWarning, check_reading
-from thermo_glass.reading.oxygen import oxygen_column, read_iron_state
-from thermo_glass.reading.sources import Source, naming, open_table
-from thermo_glass.reading.tables.headers import Kind
-from thermo_glass.reading.tables.joining import carry_down
-from thermo_glass.reading.tables.measured_headers import names_points
-from thermo_glass.reading.tables.roles import Roles, assign_roles, given_names, ignored_columns
-from thermo_glass.reading.tables.table import Table
-from thermo_glass.reading.text import listed, quoted
-from thermo_glass.reading.totals import check_totals, outside_melt_pct, stray_parts
+from thermo_glass.reading import iron
+from thermo_glass.reading.amounts import Amounts, check_totals, stray_parts
+from thermo_glass.reading.conversion import Converter
+from thermo_glass.reading.formats import naming, open_table
+from thermo_glass.reading.headers import Kind, Measure, names_points
+from thermo_glass.reading.keywords import Reading, ReadingWarning, check_reading
+from thermo_glass.reading.roles import Roles, assign_roles, carry_down, check_basis, choose_basis, given_names
+from thermo_glass.reading.table import Column, Table, first_of, without
+from thermo_glass.reading.text import listed, quoted, tidied
 
 
-def _extras(table: Table, positions: list[int], index: pd.Index) -> pd.DataFrame:
-    columns: dict[str, object] = {}
-    repeats = Counter[str]()
-    for position in positions:
-        given, cells = table.headers[position] or f"column_{position + 1}", table.columns[position]
-        header = given
-        while header in columns:
-            repeats[given] += 1
-            header = given + ("_" * repeats[given] if repeats[given] < 4 else f"_{repeats[given] + 1}")
-        if cells.dtype.kind == "O":
-            columns[header] = pd.Series(cells, dtype=object).replace({"": None}).infer_objects().array
-        else:
-            columns[header] = cells.astype(object) if cells.dtype.kind == "T" else cells
-    return pd.DataFrame(columns, index=index)
+@dataclass(frozen=True, eq=False)
+class GlassTable:
+    """Every glass of a source, in order. `compositions` holds only the `valid` ones.
+
+    `total_pct` is the total before normalising, and `extras` the columns that were not used. `notes` are
+    for the user; `facts` and `column_uses` say how the source was understood, and `reading` by what options.
+    """
+
+    names: Texts
+    index: pd.Index
+    compositions: Compositions
+    errors: Texts
+    warnings: Texts
+    total_pct: Floats
+    extras: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    column_uses: tuple[tuple[str, str], ...] = ()
+    reading: Reading = field(default_factory=lambda: Reading())
+
+    @classmethod
+    def of(cls, compositions: Compositions) -> GlassTable:
+        """Valid glasses, named by their number from 1."""
+        count = len(compositions)
+        index, names = pd.RangeIndex(count), np.array(list(map(str, range(1, count + 1))), dtype=object)
+        total_pct, extras = np.full(count, 100.0), pd.DataFrame(index=index)
+        return cls(names, index, compositions, blank_texts(count), blank_texts(count), total_pct, extras)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def basis(self) -> Basis:
+        return self.compositions.basis
+
+    @property
+    def valid(self) -> Flags:
+        return self.errors == ""
+
+    def take(self, rows: ArrayLike | slice) -> GlassTable:
+        """The glasses at positions, under a mask or in a slice, valid or not."""
+        chosen = np.arange(len(self))[rows if isinstance(rows, slice) else np.atleast_1d(rows)]
+        valid = self.valid
+        return replace(
+            self,
+            names=self.names[chosen],
+            index=self.index[chosen],
+            compositions=self.compositions.take((np.cumsum(valid) - 1)[chosen[valid[chosen]]]),
+            errors=self.errors[chosen],
+            warnings=self.warnings[chosen],
+            total_pct=self.total_pct[chosen],
+            extras=self.extras.iloc[chosen],
+        )
+
+    def chunks(self, size: int) -> Iterator[GlassTable]:
+        return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
+
+    def only(self) -> Compositions:
+        """The one glass of a source that must hold exactly one, in however many rows."""
+        if len(same_glasses(self, np.zeros(len(self), dtype=bool))[0]) != 1:
+            raise InputError(
+                f"one glass is needed, and the input has {len(self):,}: {listed(list(self.names[:13]), 5)}"
+            )
+        if self.errors[0]:
+            raise InputError(f"{self.names[0]}: {self.errors[0]}")
+        return self.compositions.take([0])
 
 
-def _column_uses(table: Table, roles: Roles, claimed: Mapping[int, str]) -> tuple[tuple[str, str], ...]:
-    checks = {
-        position: f"{kind.value}, for the check of the total" for kind, position in roles.checks.items()
-    }
-    uses: dict[int | None, str] = {roles.name: "name"}
-    uses.update({**checks, **roles.amount_columns, **claimed}.items())
-    return tuple((header, uses.get(n, "not used")) for n, header in enumerate(table.headers))
+Source: TypeAlias = (
+    str
+    | os.PathLike[str]
+    | bytes
+    | IO[Any]
+    | pd.DataFrame
+    | pd.Series
+    | Mapping[Any, Any]
+    | Sequence[Any]
+    | Compositions
+    | GlassTable
+)
+"""Anything that glasses can be read from: a path, "-", "example:NAME" or a typed composition; the content of
+a file; or values in memory. Under `from __future__ import annotations`, `help` shows it by this name."""
 
 
-def _whole_amounts(
-    table: Table, roles: Roles, basis: Basis | None, unused: list[int], any_total: bool
-) -> tuple[Amounts, Floats, Basis, str]:
-    """The checked amounts, their totals, the basis and its reason. A refusal names every problem."""
-    amounts = read_amounts(table, roles)
-    roles.stated |= amounts.stated
-    labels = unused if roles.name is None else [*unused, roles.name]
-    refusal = None
-    try:
-        chosen, reason = choose_basis(table, roles, basis, labels, amounts.errors)
-    except InputError as error:
-        refusal, chosen, reason = error, "wt", ""
-    roles.assumptions += scale_amounts(table, roles, amounts)
-    stated, metal = (side_column(table, roles.checks.get(kind), amounts) for kind in (Kind.TOTAL, Kind.METAL))
-    element_as_oxide(amounts.pct, chosen, metal)
-    roles.assumptions += count_iron_once(amounts.pct, chosen, amounts.warnings)
-    if not any_total:
-        unmask_total_iron(amounts, chosen, stated, outside_melt_pct(table, roles, amounts))
-    fill_balance(amounts)
-    strays = stray_parts(
-        table, roles, amounts, [n for n in unused if n not in roles.checks.values()], any_total
+def read_glasses(
+    source: Source, basis: Basis | None = None, *, progress: bool = False, **reading: Unpack[Reading]
+) -> GlassTable:
+    """Read compositions from a file, a text or values in memory.
+
+    A row that cannot be used gets an error, and costs no other row. docs/guide/input-files.md has the rules.
+
+    Parameters
+    ----------
+    source : str, path, bytes, file, DataFrame, Series, dict or list
+        A text file, workbook or JSON file, or its content; "-" for standard input; "example:glasses"; one
+        glass typed as "SiO2=72 Na2O=14 CaO=14"; or amounts by oxide.
+    basis : {"wt", "mol"}, optional
+        Whether amounts are by weight or by mole. Needed unless the source states it.
+    progress : bool, default False
+        Show the progress through a long file on standard error.
+    **reading
+        sheet : str or int
+            The worksheet, by name or by number from 1.
+        encoding : str
+            The text encoding.
+        decimal : {".", ","}
+            The decimal mark.
+        ferric_fraction : float
+            Fe3+ / total Fe, by which total iron is split.
+        oxygen : str or float
+            The melt's oxygen, by which all iron is split: "air", a buffer such as "NNO+1", log10 fO2 in bar,
+            or the header of a column.
+        melting_temperature : str
+            Where that oxygen holds: "1450C", or the header of a column.
+        ignore : list of str
+            Headers of columns to leave out; `*` and `?` are wildcards.
+        normalise : bool
+            Accept any total, as for amounts given in parts.
+        every_row : bool
+            In a table of one measured point a row, keep each row; otherwise a glass stands once.
+
+    Returns
+    -------
+    GlassTable
+        The `names`, `errors` and `warnings` of all glasses, the `compositions` of the `valid` ones, and
+        `notes` on how the source was read.
+
+    Raises
+    ------
+    InputError
+        If the source as a whole cannot be read, or is ambiguous.
+
+    Warns
+    -----
+    ReadingWarning
+        For each assumption that bears on the numbers.
+
+    Examples
+    --------
+    >>> glasses = read_glasses(b"glass;SiO2 (wt%);Na2O\\na;75,5;24,5\\nb;75;see note")
+    >>> glasses.compositions.fractions, glasses.errors[1]
+    (array([[0.755, 0.245]]), "Na2O is 'see note', which is not a number")
+    """
+    check_basis(basis)
+    check_reading(reading)
+    if isinstance(source, GlassTable | Compositions):
+        if basis not in (None, source.basis):
+            raise InputError(f"the basis {basis!r} contradicts that of the glasses, {source.basis!r}")
+        return source if isinstance(source, GlassTable) else GlassTable.of(source)
+    with naming(source):
+        return interpret(open_table(source, reading, progress), basis, reading, {})
+
+
+def interpret(
+    table: Table, basis: Basis | None, reading: Reading, claimed: Mapping[Column, str]
+) -> GlassTable:
+    """The glasses of a table. `claimed` describes the columns that the caller reads itself."""
+    columns, any_total = table.columns_except(reading.get("ignore")), bool(reading.get("normalise"))
+    is_long = names_points(column.header.text for column in columns)
+    named = carry_down(table, assign_roles(table, without(columns, claimed), basis)) if is_long else None
+    state = iron.read_iron_state(table, columns, reading)
+    uses = {**(state.uses if state else {}), **claimed}
+    roles = assign_roles(table, without(columns, uses), basis)
+    amounts = Amounts(table, roles)
+    unused = without(columns, [roles.name, *roles.amounts, *uses])
+    total_pct, basis, reason = _make_whole(amounts, basis, unused, any_total)
+    iron.split_iron(amounts, basis, reading.get("ferric_fraction"), state)
+    is_assumed = state is None and "--oxygen" in "".join(roles.assumptions)
+    if is_assumed and (oxygen := first_of(columns, Measure.OXYGEN)):
+        roles.assumptions.append(f"with --melting-temperature, {oxygen.quoted} would split the iron")
+    if table.typed and amounts.errors[0]:
+        raise InputError(amounts.errors[0])
+    for assumption in roles.assumptions:
+        warnings.warn(assumption, ReadingWarning, stacklevel=4)
+
+    names = given_names(table, roles)
+    names[names == ""] = list(map(str, (np.flatnonzero(names == "") + 1).tolist()))
+    index = pd.RangeIndex(len(table)) if table.index is None else table.index
+    extras = without(table.columns, [roles.name, *roles.amounts])
+    scale = "fractions" if amounts.bare_factor == 100.0 else "percent"
+    rows = GlassTable(
+        names,
+        index,
+        _compositions(amounts, basis, any_total),
+        amounts.errors,
+        amounts.warnings,
+        total_pct,
+        _as_frame(extras, index),
+        (*table.notes, *roles.assumptions, *_omissions(amounts, without(extras, uses))),
+        {**table.facts, "basis": f"{basis}, {reason}", "bare numbers": scale},
+        _column_uses(table, roles, uses),
+        reading,
     )
+    if named is None:
+        return rows
+    # Results for a frame of whole rows must still line up with it.
+    is_whole_frame = table.index is not None and "format" not in table.facts and not table.has_carried_rows
+    return _by_glass(rows, named, bool(claimed or reading.get("every_row") or is_whole_frame))
+
+
+def _make_whole(
+    amounts: Amounts, given: Basis | None, unused: list[Column], any_total: bool
+) -> tuple[Floats, Basis, str]:
+    """The totals of the completed amounts, the basis and its reason. A refusal names every problem."""
+    roles, refusal = amounts.roles, None
+    try:
+        basis, reason = choose_basis(amounts.table, roles, given, amounts.bases, unused, amounts.errors)
+    except InputError as error:
+        refusal, basis, reason = error, "wt", ""
+    amounts.scale()
+    iron.element_as_oxide(amounts, basis)
+    iron.count_iron_once(amounts, basis)
+    if not any_total:
+        iron.unmask_total_iron(amounts, basis)
+    amounts.fill_balance()
+    strays = stray_parts(amounts, without(unused, roles.checks.values()), any_total)
     if roles.problems:
         is_new = refusal is not None and "--basis" not in "".join(roles.problems)
         raise InputError("; also, ".join([*roles.problems, *[str(refusal)] * is_new]))
     if refusal is not None:
         raise refusal
-    return amounts, check_totals(table, roles, amounts, strays, any_total), chosen, reason
+    return check_totals(amounts, strays, any_total), basis, reason
+
+
+def _compositions(amounts: Amounts, basis: Basis, any_total: bool) -> Compositions:
+    """Those of the valid rows. The amounts are given up column by column, to save memory."""
+    valid, components = amounts.errors == "", tuple(amounts.pct)
+    fractions = np.empty((int(valid.sum()), len(components)))
+    for position, component in enumerate(components):
+        fractions[:, position] = amounts.pct.pop(component)[valid]
+    sums_pct = fractions.sum(axis=1)
+    fractions /= sums_pct[:, None]
+    return Compositions(components, fractions, basis, None if any_total else sums_pct)
+
+
+def _omissions(amounts: Amounts, unused: list[Column]) -> list[str]:
+    """One note, if any is needed, on the cells that count as zero and the columns that are not used."""
+    valid = amounts.errors == ""
+    zeros = [component for component, cells in amounts.zeros.items() if (cells & valid).any()]
+    parts = [f"blank and below-detection cells count as zero ({listed(zeros)})"] if zeros else []
+    if without(unused, [amounts.roles.checks.get(Kind.TOTAL)]):
+        parts.append(f"columns not used: {listed([column.title for column in unused], most=30)}")
+    return ["; ".join(parts)] if parts else []
+
+
+def _as_frame(columns: list[Column], index: pd.Index) -> pd.DataFrame:
+    by_header: dict[str, object] = {}
+    repeats = Counter[str]()
+    for column in columns:
+        header = given = column.header.text or f"column_{column.position + 1}"
+        while header in by_header:
+            repeats[given] += 1
+            header = given + ("_" * repeats[given] if repeats[given] < 4 else f"_{repeats[given] + 1}")
+        cells = column.cells
+        if cells.dtype.kind == "O":
+            by_header[header] = pd.Series(cells, dtype=object).replace({"": None}).infer_objects().array
+        else:
+            by_header[header] = cells.astype(object) if cells.dtype.kind == "T" else cells
+    return pd.DataFrame(by_header, index=index)
+
+
+def _column_uses(table: Table, roles: Roles, claimed: Mapping[Column, str]) -> tuple[tuple[str, str], ...]:
+    uses: dict[Column | None, str] = {roles.name: "name"}
+    uses |= {column: f"{kind.value}, for the check of the total" for kind, column in roles.checks.items()}
+    uses |= {column: column.header.component for column in roles.amounts}
+    return tuple((one.header.text, claimed.get(one) or uses.get(one, "not used")) for one in table.columns)
+
+
+def same_glasses(rows: GlassTable, named: Flags) -> tuple[Integers, Integers]:
+    """The first row of each glass, and each row's glass: the same name and the same composition."""
+    contents = rows.errors.copy()
+    contents[rows.valid] = [row.tobytes().hex() for row in rows.compositions.fractions.round(10)]
+    # With one composition, "Float" and "float." are one glass, and must not be split between folds.
+    names = np.where(named, rows.names, "").tolist()
+    plain = {name: tidied(name).casefold().rstrip(".") for name in set(names)}
+    glasses: dict[tuple[str, object], int] = {}
+    keys = zip(map(plain.__getitem__, names), contents, strict=True)
+    glass_of_row = np.array([glasses.setdefault(key, len(glasses)) for key in keys], dtype=np.int64)
+    return np.unique(glass_of_row, return_index=True)[1], glass_of_row
 
 
 def _by_glass(rows: GlassTable, named: Flags, keep_rows: bool) -> GlassTable:
@@ -99,82 +325,29 @@ def _by_glass(rows: GlassTable, named: Flags, keep_rows: bool) -> GlassTable:
     return replace(glasses, extras=glasses.extras.loc[:, is_constant], notes=(*glasses.notes, note))
 
 
-def interpret(table: Table, basis: Basis | None, reading: Reading, claimed: Mapping[int, str]) -> GlassTable:
-    """The glasses of a table. `claimed` describes the columns that the caller reads itself."""
-    ignored = ignored_columns(table, reading.get("ignore") or ())
-    is_long = names_points([header for n, header in enumerate(table.headers) if n not in ignored])
-    named = carry_down(table, basis, {*claimed, *ignored}) if is_long else None
-    state = read_iron_state(table, reading, ignored)
-    uses = {**(state.uses if state else {}), **claimed}
-    roles = assign_roles(table, basis, {*uses, *ignored})
-    amount_columns = roles.amount_columns
-    kept = [n for n in range(len(table.headers)) if n != roles.name and n not in amount_columns]
-    unused = [n for n in kept if n not in uses]
-    open_columns = [n for n in unused if n not in ignored]
-    amounts, total_pct, chosen, reason = _whole_amounts(
-        table, roles, basis, open_columns, bool(reading.get("normalise"))
-    )
-    assumptions = [*roles.assumptions, *split_iron(amounts, chosen, reading.get("ferric_fraction"), state)]
-    if (
-        state is None
-        and "--oxygen" in "".join(assumptions)
-        and (at := oxygen_column(table, ignored)) is not None
-    ):
-        assumptions.append(f"with --melting-temperature, {quoted(table.headers[at])} would split the iron")
-    if table.typed and amounts.errors[0]:
-        raise InputError(amounts.errors[0])
-    for assumption in assumptions:
-        warnings.warn(assumption, ReadingWarning, stacklevel=4)
+def column_temperatures_K(glasses: GlassTable, header: str) -> tuple[Floats, Texts]:
+    """A temperature for each glass from an extra column, whose header or cells must state the unit.
 
-    valid, components = amounts.errors == "", tuple(amounts.pct)
-    fractions = np.empty((int(valid.sum()), len(components)))
-    for column, component in enumerate(components):
-        fractions[:, column] = amounts.pct.pop(component)[valid]
-    sums_pct = fractions.sum(axis=1)
-    fractions /= sums_pct[:, None]
-
-    zeros = [component for component, cells in amounts.zeros.items() if (cells & valid).any()]
-    remarks = [f"blank and below-detection cells count as zero ({listed(zeros)})"] if zeros else []
-    if not_used := [table.title(n) for n in unused if n != roles.checks.get(Kind.TOTAL) or len(unused) > 1]:
-        remarks.append(f"columns not used: {listed(not_used, most=30)}")
-    names = given_names(table, roles)
-    names[names == ""] = list(map(str, (np.flatnonzero(names == "") + 1).tolist()))
-    index = pd.RangeIndex(len(table)) if table.index is None else table.index
-    scale = "fractions" if amounts.plain_factor == 100.0 else "percent"
-    rows = GlassTable(
-        names,
-        index,
-        Compositions(components, fractions, chosen, None if reading.get("normalise") else sums_pct),
-        amounts.errors,
-        amounts.warnings,
-        total_pct,
-        _extras(table, kept, index),
-        (*table.notes, *assumptions, *filter(None, ["; ".join(remarks)])),
-        {**table.facts, "basis": f"{chosen}, {reason}", "bare numbers": scale},
-        _column_uses(table, roles, uses),
-        reading,
-    )
-    if named is None:
-        return rows
-    # Results for a frame of whole rows must still line up with it.
-    is_whole_frame = table.index is not None and "format" not in table.facts and not table.has_carried_rows
-    return _by_glass(rows, named, bool(claimed or reading.get("every_row") or is_whole_frame))
-
-
-def read_glasses(
-    source: Source, basis: Basis | None = None, *, progress: bool = False, **reading: Unpack[Reading]
-) -> GlassTable:
-    """Read compositions from a file, text or values in memory; docs/guide/input-files.md has the rules.
-
-    >>> glasses = read_glasses(b"glass;SiO2 (wt%);Na2O\\na;75,5;24,5\\nb;75;see note")
-    >>> glasses.compositions.fractions, glasses.errors[1]
-    (array([[0.755, 0.245]]), "Na2O is 'see note', which is not a number")
+    It is NaN where a cell has none, and the texts say why. `header` may leave the unit out.
     """
-    check_basis(basis)
-    check_reading(reading)
-    if isinstance(source, GlassTable | Compositions):
-        if basis not in (None, source.basis):
-            raise InputError(f"the basis {basis!r} contradicts that of the glasses, {source.basis!r}")
-        return source if isinstance(source, GlassTable) else GlassTable.of(source)
-    with naming(source):
-        return interpret(open_table(source, reading, progress), basis, reading, {})
+    names, wanted = list(map(str, glasses.extras)), tidied(header).casefold()
+    whole = [tidied(name).casefold() for name in names]
+    without_unit = [re.sub(r"\s*[(\[].*|_[ck]$", "", name) for name in whole]
+    if wanted not in whole + without_unit:
+        raise no_such_column(header, names)
+    position = (whole if wanted in whole else without_unit).index(wanted)
+    cells = glasses.extras.iloc[:, position]
+    table = Table.of([names[position]], [cells.astype(object).where(cells.notna(), "").to_numpy()])
+    converter, (column,) = Converter(table), table.columns
+    try:
+        temperature_K = converter.temperatures_K(column, column.header.temperature_unit)
+    except InputError as error:
+        # No option gives this column's unit.
+        raise InputError(str(error).partition(", or give --")[0]) from error
+    converter.problems[np.isnan(temperature_K) & (converter.problems == "")] = f"{column.quoted} is empty"
+    return temperature_K, converter.problems
+
+
+def no_such_column(header: str, extras: Iterable[str]) -> InputError:
+    others = listed([quoted(name) for name in extras]) or "none"
+    return InputError(f"there is no column {quoted(header)}; the extra columns are: {others}")

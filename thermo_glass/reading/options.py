@@ -1,59 +1,6 @@
-"""What a user may say about a file that the file does not say itself."""
+"""FORWARDING"""
 
-from collections.abc import Sequence
-from typing import TypedDict
-
-from thermo_glass.errors import InputError
-
-
-class Reading(TypedDict, total=False):
-    """Keywords that every function which reads a table accepts.
-
-    sheet: the worksheet, by name or by number from 1.
-    encoding: the text encoding.
-    decimal: the decimal mark, "." or ",".
-    ferric_fraction: Fe3+ / total Fe, by which total iron is split.
-    oxygen: the melt's oxygen, by which all iron is split: "air", a buffer such as "NNO+1", log10 fO2 in bar,
-        or the header of a column.
-    melting_temperature: where that oxygen holds: "1450C", or the header of a column.
-    ignore: headers of columns not to interpret; `*` and `?` are wildcards.
-    normalise: accept any total, as for amounts given in parts.
-    every_row: in a table of one measured point a row, keep each row; otherwise a glass stands once.
-    """
-
-    sheet: str | int | None
-    encoding: str | None
-    decimal: str | None
-    ferric_fraction: float | None
-    oxygen: str | float | None
-    melting_temperature: str | None
-    ignore: Sequence[str]
-    normalise: bool
-    every_row: bool
-
-
-def of_any_file(reading: Reading) -> Reading:
-    """The options that describe melts and not one file's layout, and so hold for a call's other files too."""
-    return Reading(
-        ferric_fraction=reading.get("ferric_fraction"),
-        oxygen=reading.get("oxygen"),
-        melting_temperature=reading.get("melting_temperature"),
-        normalise=bool(reading.get("normalise")),
-    )
-
-
-class ReadingWarning(UserWarning):
-    """A file was read on an assumption that bears on the results."""
-
-
-def check_reading(reading: Reading) -> None:
-    unknown = set(reading) - set(Reading.__annotations__)
-    if unknown:
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    if reading.get("decimal") not in (None, ".", ","):
-        raise InputError(f"the decimal mark must be '.' or ',', not {reading['decimal']!r}")
-    ferric_fraction = reading.get("ferric_fraction")
-    if ferric_fraction is not None and {reading.get("oxygen"), reading.get("melting_temperature")} != {None}:
-        raise InputError("give the ferric fraction, or the oxygen and the melting temperature, not both")
-    if ferric_fraction is not None and not 0.0 <= ferric_fraction <= 1.0:
-        raise InputError(f"the ferric fraction must be from 0 to 1, not {ferric_fraction:g}")
+# ruff: noqa
+from thermo_glass.reading.keywords import Reading
+from thermo_glass.reading.keywords import ReadingWarning
+from thermo_glass.reading.keywords import of_any_file

@@ -14,16 +14,14 @@ from typing import IO, Any
 import numpy as np
 
 from thermo_glass.composition import Basis
-from thermo_glass.reading.formats.decoding import find_encoding
-from thermo_glass.reading.formats.delimited import text_rows
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import check_basis, interpret, read_glasses
+from thermo_glass.reading.formats import naming
+from thermo_glass.reading.glasses import GlassTable, Source, interpret, read_glasses
+from thermo_glass.reading.keywords import Reading, check_reading
+from thermo_glass.reading.layout import Row, find_header, find_table, has_numbers
 from thermo_glass.reading.limits import MAX_ROWS_ABOVE_HEADER
-from thermo_glass.reading.options import Reading, check_reading
-from thermo_glass.reading.sources import Source, naming
-from thermo_glass.reading.tables.cells import is_number
-from thermo_glass.reading.tables.layout import find_header, find_table
-from thermo_glass.reading.tables.rows import Row
+from thermo_glass.reading.plain_text import find_encoding, text_rows
+from thermo_glass.reading.roles import check_basis
+from thermo_glass.reading.table import is_number
 
 # A shorter text is read whole, exactly as every other command reads it.
 HEAD_BYTES = 2_000_000
@@ -59,15 +57,11 @@ def _opened(source: Source, stack: ExitStack) -> IO[bytes] | None:
     return None
 
 
-def _has_numbers(row: Row) -> bool:
-    return sum(map(is_number, row[1])) >= 2
-
-
 def _row_batches(rows: Iterator[Row], size: int) -> Iterator[list[Row] | Iterator[Row]]:
     """The rows in batches that each begin with the titles, header and units, and each hold some glass."""
     head = list(islice(rows, MAX_ROWS_ABOVE_HEADER + 1))
     score, down, position = find_header([cells for _, cells in head])
-    start = next((n for n in range(position + 1, len(head)) if _has_numbers(head[n])), None)
+    start = next((n for n in range(position + 1, len(head)) if has_numbers(head[n][1])), None)
     if down or not score or start is None:
         yield chain(head, rows)
         return
@@ -76,7 +70,7 @@ def _row_batches(rows: Iterator[Row], size: int) -> Iterator[list[Row] | Iterato
     # Of the rows under the header, only one of units belongs to every batch.
     top += [row for row in head[position + 1 : start][:1] if not any(map(is_number, row[1]))]
     while later := list(islice(body, size)):
-        if any(map(_has_numbers, later)):
+        if any(has_numbers(cells) for _, cells in later):
             yield batch
             batch = top + later
         else:

@@ -1,1 +1,3 @@
-"""From rows of cells to a table, and what each of its columns holds."""
+"""FORWARDING"""
+
+# ruff: noqa

@@ -1,4 +1,4 @@
-"""The sheets of xlsx, xls and ods files.
+"""The table in an xlsx, xls or ods workbook.
 
 A cell in error, or a formula never calculated, becomes text, which fails its row where a blank would count
 as zero. A number shown as a percentage becomes that percentage.
@@ -6,15 +6,22 @@ as zero. A number shown as a percentage becomes that percentage.
 
 import io
 import re
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import repeat
+from itertools import chain, islice, repeat
 from typing import Any
 
 from thermo_glass.errors import InputError
+from thermo_glass.progress import counted
 from thermo_glass.reading import limits
+from thermo_glass.reading.headers import read_header
+from thermo_glass.reading.layout import SURE_SCORE, Row, find_header, find_table
+from thermo_glass.reading.limits import check_workbook_size
+from thermo_glass.reading.table import NoTableError, Table, cell_text, is_number
+from thermo_glass.reading.text import listed, quoted
 
 ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 Merge = tuple[int, int, int, int]
@@ -34,9 +41,7 @@ class Sheet:
     merges: Callable[[], Sequence[Merge]]
 
 
-def refuse_cells(count: int) -> None:
-    if count > limits.MAX_WORKBOOK_CELLS:
-        raise InputError(f"a workbook may have {limits.MAX_WORKBOOK_CELLS:,} cells at most: save it as CSV")
+# --- The sheets of each format
 
 
 def _shown(value: float, number_format: str) -> float | str:
@@ -60,7 +65,7 @@ def _xlsx_sheets(content: bytes, archive: zipfile.ZipFile) -> list[Sheet]:
         if name.startswith(("xl/worksheets/", "xl/sharedStrings")):
             xml = archive.read(name)
             count += sum(map(xml.count, (b"<c ", b"<c>", b"<c/", b":c ", b"<row")))
-            refuse_cells(max(count, xml.count(b"<si>")))
+            check_workbook_size(max(count, xml.count(b"<si>")))
             has_lost_formulas |= _UNCOMPUTED.search(xml) is not None
 
     def load(data_only: bool) -> list[Any]:
@@ -125,7 +130,7 @@ def _xls_sheets(content: bytes) -> list[Sheet]:
     sheets, count = [], 0
     for sheet in map(book.sheet_by_index, range(book.nsheets)):
         count += sum(map(sheet.row_len, range(sheet.nrows)))
-        refuse_cells(count)
+        check_workbook_size(count)
         merges = [(top, below - 1, left, beyond - 1) for top, below, left, beyond in sheet.merged_cells]
         sheets.append(Sheet(sheet.name, not sheet.visibility, partial(rows, sheet), merges.copy))
     return sheets
@@ -150,7 +155,7 @@ def _ods_sheets(xml: bytes) -> list[Sheet]:
     def times(element: Any, name: str) -> int:
         return max(int(element.get(f"{_TABLE}number-{name}", 1)), 1)
 
-    refuse_cells(xml.count(b"value-type=") // (1 + (b"calcext:value-type" in xml)))
+    check_workbook_size(xml.count(b"value-type=") // (1 + (b"calcext:value-type" in xml)))
     sheets, rows, merges, row, count = list[Sheet](), list[list[Any]](), list[Merge](), list[Any](), 0
     # Blanks are written as runs of up to a million, so they are made only where something follows them.
     top = left = 0
@@ -158,7 +163,7 @@ def _ods_sheets(xml: bytes) -> list[Sheet]:
         if element.tag in (f"{_TABLE}table-cell", f"{_TABLE}covered-table-cell"):
             width, value = times(element, "columns-repeated"), _ods_value(element)
             if value != "":
-                refuse_cells(left + width)
+                check_workbook_size(left + width)
                 row += [""] * (left - len(row)) + [value] * width
                 down, across = times(element, "rows-spanned") - 1, times(element, "columns-spanned") - 1
                 merges += [(top, top + down, left, left + across)] * bool(down or across)
@@ -167,7 +172,7 @@ def _ods_sheets(xml: bytes) -> list[Sheet]:
             height = times(element, "rows-repeated")
             if row:
                 count += top - len(rows) + height * len(row)
-                refuse_cells(count)
+                check_workbook_size(count)
                 rows += [[]] * (top - len(rows)) + [row] * height
             row, top, left = [], top + height, 0
         elif element.tag == f"{_TABLE}table":
@@ -181,7 +186,7 @@ def _ods_sheets(xml: bytes) -> list[Sheet]:
     return sheets
 
 
-def open_sheets(content: bytes) -> tuple[str, list[Sheet]]:
+def _open_sheets(content: bytes) -> tuple[str, list[Sheet]]:
     """The format of a workbook, and its sheets. One that is too large is refused before it is parsed."""
     if len(content) > limits.MAX_WORKBOOK_BYTES:
         raise InputError(
@@ -202,3 +207,103 @@ def open_sheets(content: bytes) -> tuple[str, list[Sheet]]:
     if not any(re.fullmatch(r"xl/workbook\w*\.xml", name) for name in names):
         raise InputError("it is a zip archive, and no xlsx or ods workbook: unpack it, or save it as CSV")
     return "xlsx", _xlsx_sheets(content, archive)
+
+
+# --- The sheet with the table, and its merged cells
+
+
+def _rows(sheet: Sheet) -> Iterator[Row]:
+    count = 0
+    for number, values in enumerate(sheet.rows(), start=1):
+        count += len(values) + 1
+        check_workbook_size(count)
+        while values and values[-1] == "":
+            values.pop()
+        yield number, values
+
+
+def _head(rows: Iterator[Row]) -> list[Row]:
+    return list(islice(rows, limits.MAX_ROWS_ABOVE_HEADER + 1))
+
+
+def _unmerged(rows: Iterator[Row], merges: Sequence[Merge]) -> Iterator[Row]:
+    """A cell merged over several glasses holds for each. An amount merged over oxides is unreadable."""
+    head = _head(rows)
+    _, down, header = find_header([cells for _, cells in head])
+    labels = (
+        [cell for _, cells in head for cell in cells[header : header + 1] or [""]]
+        if down
+        else head[header][1]
+    )
+    oxides = {n for n, label in enumerate(labels) if read_header(cell_text(label)).is_component}
+    starts: dict[int, list[Merge]] = {}
+    for merge in merges:
+        if merge[2 if down else 0] > header:
+            starts.setdefault(merge[0], []).append(merge)
+    active, count = list[tuple[Merge, Any]](), 0
+    for number, cells in chain(head, rows):
+        row = number - 1
+        active = [(merge, value) for merge, value in active if merge[1] >= row]
+        active += [(merge, cells[merge[2]]) for merge in starts.get(row, ()) if merge[2] < len(cells)]
+        # Where every cell is two rows tall, the lower row is no glass.
+        for (top, _, left, right), value in active if cells or down else ():
+            count += right - left + 1
+            check_workbook_size(count)
+            for column in range(left, right + 1):
+                oxide, first = (row, top) if down else (column, left)
+                if oxide == first or (oxide in oxides and is_number(value)):
+                    cells.extend([""] * (column + 1 - len(cells)))
+                    cells[column] = value if oxide == first else f"merged with {cell_text(value)}"
+        yield number, cells
+
+
+def _named_sheet(titles: list[str], wanted: str | int) -> str:
+    for title in titles:
+        if isinstance(wanted, str) and title.strip().lower() == wanted.strip().lower():
+            return title
+    if str(wanted).isdecimal() and len(str(wanted)) < 9 and 1 <= int(wanted) <= len(titles):
+        return titles[int(wanted) - 1]
+    raise InputError(f"it has no sheet {quoted(wanted)}, only {listed([quoted(title) for title in titles])}")
+
+
+def _sheet_with_table(sheets: dict[str, Sheet]) -> str:
+    if len(sheets) == 1:
+        return next(iter(sheets))
+    scores = {
+        title: find_header([cells for _, cells in _head(_rows(sheet))]).score
+        for title, sheet in sheets.items()
+    }
+    found = [
+        title for title in sheets if scores[title] and scores[title] >= min(SURE_SCORE, max(scores.values()))
+    ]
+    found = [title for title in found if sheets[title].is_visible] or found
+    if not found:
+        raise NoTableError("no sheet has a header that names an oxide such as SiO2")
+    # Our own workbooks repeat their results in a summary.
+    if len(found) > 1 and found != ["results", "summary"]:
+        raise InputError(
+            f"the sheets {listed([quoted(title) for title in found])} hold oxides: choose with --sheet"
+        )
+    return found[0]
+
+
+def workbook_table(content: bytes, sheet: str | int | None, progress: bool) -> Table:
+    """The table on the sheet named, or on the only sheet that has one."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # openpyxl remarks on styles and extensions it does not keep.
+            kind, opened = _open_sheets(content)
+            sheets = {one.title: one for one in opened}
+            title = _sheet_with_table(sheets) if sheet is None else _named_sheet(list(sheets), sheet)
+            rows = _rows(sheets[title])
+            if merges := sheets[title].merges():
+                rows = _unmerged(rows, merges)
+            table = find_table(counted(rows, None) if progress else rows, text=False)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        # zipfile, zlib, the XML parser, openpyxl and xlrd each have their own exceptions for damaged content.
+        raise InputError(f"it is a damaged workbook ({quoted(error, 80)})") from error
+    table.facts = {"format": f"{kind} workbook", "sheet": title, **table.facts}
+    table.remarks.append(title)
+    return table

@@ -1,1 +1,0 @@
-"""From bytes and Python values to rows of cells."""
