@@ -8,7 +8,9 @@ import pytest
 
 from thermo_glass.api.predict import predict
 from thermo_glass.errors import InputError
-from thermo_glass.reading.glasses import read_glasses
+from thermo_glass.glass_properties import PROPERTIES, GlassProperty
+from thermo_glass.reading.glasses import column_temperatures_K, read_glasses
+from thermo_glass.reading.headers import read_header
 from thermo_glass.reading.measured_data import read_anchors, read_measurements
 
 pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.keywords.ReadingWarning")
@@ -180,3 +182,58 @@ def test_the_density_of_a_melt_is_not_that_of_its_glass():
 
 def test_thallium_is_no_liquidus():
     assert read_anchors(table("Tl,Tg (°C)", "1.5,480")).properties is None
+
+
+def test_a_name_in_the_index_holds_for_the_points_under_it():
+    points = {"T (C)": [1200, 1100, 1000], "log viscosity (Pa s)": [2, 2.5, 3.1]}
+    frame = pd.DataFrame({"SiO2": [75, None, None], "Na2O": [25, None, None], **points}, ["a", None, None])
+    assert list(read_glasses(frame, "wt").names) == ["a"]
+    assert read_measurements(frame, "wt").names == ("a",)
+
+
+def test_a_doubtful_temperature_is_named_by_its_row_from_one():
+    glasses = read_glasses({"SiO2": [75, 70], "Na2O": [25, 30], "furnace (C)": ["900", "1,200"]}, "wt")
+    with pytest.raises(InputError, match="'1,200' in row 2 depends"):
+        column_temperatures_K(glasses, "furnace")
+
+
+@pytest.fixture
+def made_up_properties(monkeypatch):
+    for record in (
+        GlassProperty("hardness_GPa", "Vickers hardness", "GPa", (1.0, 20.0), 0.1, aliases=("HV",)),
+        GlassProperty(
+            "sound_speed_m_s", "speed of sound", "m/s", (2e3, 9e3), 0.1, unit_factors=(("kms", 1e3),)
+        ),
+        GlassProperty("dndT_per_K", "thermo-optic coefficient", "1/K", (1e-7, 1e-4), 0.1, power=-6),
+        GlassProperty("sag_K", "sag point", "K", (400.0, 1500.0), 0.1),
+        GlassProperty("poisson", "Poisson's ratio", "", (0.1, 0.4), 0.1),
+    ):
+        monkeypatch.setitem(PROPERTIES, record.name, record)
+    read_header.cache_clear()
+    yield
+    read_header.cache_clear()
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "name", "value"),
+    [
+        ("hardness_GPa", "5.5", "hardness_GPa", 5.5),
+        ("Vickers Hardness (GPa)", "5.5", "hardness_GPa", 5.5),
+        ("measured HV", "5.5", "hardness_GPa", 5.5),
+        ("Speed of sound [m/s]", '"5,800.0"', "sound_speed_m_s", 5800),
+        ("speed of sound (km/s)", "5.8", "sound_speed_m_s", 5800),
+        ("dndT_per_K", "3e-6", "dndT_per_K", 3e-6),
+        ("Thermo-optic coefficient (10^-6/K)", "3", "dndT_per_K", 3e-6),
+        ("Sag point (°C)", "600", "sag_K", 873.15),
+        ("Poisson’s ratio", "0.22", "poisson", 0.22),
+    ],
+)
+@pytest.mark.usefixtures("made_up_properties")
+def test_a_record_alone_makes_its_column_readable(header, cell, name, value):
+    assert read_anchors(table(header, cell)).properties.values == {name: pytest.approx([value])}
+
+
+@pytest.mark.parametrize("header", ["HV (kgf/mm2)", "HV sd", "HVAC"])
+@pytest.mark.usefixtures("made_up_properties")
+def test_a_record_does_not_take_other_units_or_words(header):
+    assert set(read_anchors(table(f"{header},nd", "5.5,1.5")).properties.values) == {"refractive_index"}

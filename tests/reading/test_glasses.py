@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 from thermo_glass.errors import InputError
+from thermo_glass.reading import table as tables
 from thermo_glass.reading.glasses import read_glasses
 from thermo_glass.reading.keywords import ReadingWarning
+from thermo_glass.reading.measured_data import read_measurements
 
 pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.keywords.ReadingWarning")
 
@@ -261,3 +263,13 @@ def test_amounts_and_masses_state_the_basis(symbol, basis):
 def test_an_oxide_per_cation_is_not_taken_for_a_slip():
     with pytest.raises(InputError, match=r"unknown oxide 'NaO0\.5':"):
         read_glasses(b"SiO2,NaO0.5\n60,40", "mol")
+
+
+def test_each_column_is_parsed_once(monkeypatch):
+    parsed, read_numbers = [], tables.read_numbers
+    monkeypatch.setattr(
+        tables, "read_numbers", lambda cells, *how: parsed.append(cells[0]) or read_numbers(cells, *how)
+    )
+    text = b"SiO2,Na2O,F,Sr,LOI,Total,T (C),log viscosity (Pa s)\n74,24,0.5,300,1.5,100,1200,2.1"
+    assert len(read_measurements(text, "wt").names) == 1
+    assert sorted(parsed) == sorted(text.decode().splitlines()[1].split(","))

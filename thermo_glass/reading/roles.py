@@ -11,7 +11,7 @@ from thermo_glass.arrays import Flags, Texts, add_text, blank_texts
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.reading.headers import Kind, names_points, read_header
-from thermo_glass.reading.table import TEXT, Cell, Column, NoTableError, Table, cell_text, is_number, without
+from thermo_glass.reading.table import TEXT, Cell, Column, NoTableError, Table, is_number, without
 from thermo_glass.reading.text import listed, quoted
 from thermo_glass.reading.vocabulary import (
     BASIS_COLUMN,
@@ -263,14 +263,15 @@ def given_names(table: Table, roles: Roles) -> Texts:
     if roles.name is not None:
         names[:] = roles.name.texts()
     elif table.index is not None:
-        names[:] = list(map(cell_text, table.index.tolist()))
+        names[:] = table.index_names
     return names
 
 
 def carry_down(table: Table, roles: Roles) -> Flags:
     """Give a row without amounts those last given for its glass. Returns the rows that have a name."""
     names, index = given_names(table, roles), table.index
-    if roles.name is None and index is not None and index.dtype.kind in "iu" and index.is_unique:
+    is_numbered = index is not None and index.dtype.kind in "iu" and index.is_unique
+    if roles.name is None and is_numbered:
         names[:] = ""  # Row numbers, not names.
     blank = np.all([column.numbers.kinds == Cell.BLANK for column in roles.amounts], axis=0)
     origin, latest = np.arange(len(table)), {}
@@ -285,6 +286,8 @@ def carry_down(table: Table, roles: Roles) -> Flags:
         table.has_carried_rows = True
         for column in filter(None, [*roles.amounts, *roles.checks.values(), roles.name]):
             column.take_from(origin)
+        if roles.name is None and not is_numbered:
+            table.index_names = names[origin].tolist()
     return names[origin] != ""
 
 
@@ -302,7 +305,7 @@ def check_basis(basis: Basis | None) -> None:
 
 def _basis_of_cell(cell: str, column: Column, roles: Roles) -> str:
     """The basis that a cell is. A name may end with one, as "A (mol%)"; a column of units may mention one."""
-    if len(cell) > _LONGEST_LABEL or not _MAY_STATE_BASIS.search(cell.lower()):
+    if len(cell) > _LONGEST_LABEL:
         return ""
     is_label = (
         BASIS_COLUMN.fullmatch(column.header.text)
@@ -318,7 +321,8 @@ def _row_bases(table: Table, roles: Roles, columns: list[Column]) -> Texts:
     bases = blank_texts(len(table))
     for column in filter(None, [*columns, roles.name]):
         cells = column.cells.tolist() if column.cells.dtype in (TEXT, object) else []
-        texts = {cell for cell in cells if isinstance(cell, str)}
+        distinct = set(cells) if column.cells.dtype == TEXT else cells
+        texts = {cell for cell in distinct if isinstance(cell, str) and _MAY_STATE_BASIS.search(cell.lower())}
         stated = {text: basis for text in texts if (basis := _basis_of_cell(text, column, roles))}
         if stated:
             own = np.array([stated.get(cell, "") if isinstance(cell, str) else "" for cell in cells], object)

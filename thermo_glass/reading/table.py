@@ -304,6 +304,11 @@ class Table:
             return []
         return self.columns[headers.index("message") : headers.index("total_pct")]
 
+    @cached_property
+    def index_names(self) -> list[str]:
+        """A frame's index as names. These may be carried down, while the index itself stays as it is."""
+        return [] if self.index is None else list(map(cell_text, self.index.tolist()))
+
     def place(self, row: int) -> str:
         return f"{self.place_word} {self.places[row]}"
 
