@@ -125,19 +125,23 @@ def saved_somehow(rng, workbook):
     return names, oxides, pct, basis, text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))
 
 
-def test_a_table_is_read_back_however_it_was_saved(workbook):
-    for seed in range(200):
-        names, oxides, pct, basis, content = saved_somehow(random.Random(seed), workbook)
+@pytest.fixture(scope="module")
+def saved(workbook):
+    return [saved_somehow(random.Random(seed), workbook) for seed in range(200)]
+
+
+def test_a_table_is_read_back_however_it_was_saved(saved):
+    for seed, (names, oxides, pct, basis, content) in enumerate(saved):
         table = read_glasses(content)
         assert (table.names.tolist(), table.basis) == (names, basis), seed
         assert table.compositions.components == tuple(oxides), seed
         np.testing.assert_allclose(table.compositions.fractions * table.total_pct[:, None], pct, atol=1e-9)
 
 
-def test_a_damaged_file_is_read_or_refused_in_one_line(workbook):
+def test_a_damaged_file_is_read_or_refused_in_one_line(saved):
     for seed in range(300):
         rng = random.Random(seed)
-        content = bytearray(saved_somehow(rng, workbook)[-1])
+        content = bytearray(saved[seed % len(saved)][-1])
         for _ in range(rng.randint(1, 4)):
             at = rng.randrange(len(content) + 1)
             content[at : at + rng.choice([0, 1, 20])] = rng.choice(
