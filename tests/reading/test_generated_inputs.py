@@ -15,12 +15,11 @@ from thermo_glass.api.inspect import inspect
 from thermo_glass.composition import OTHERS, molar_mass_g_mol
 from thermo_glass.errors import InputError
 from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.tables.cells import TEXT, Cell, read_cell, read_numbers
-from thermo_glass.reading.tables.formulas import known_components
-from thermo_glass.reading.tables.headers import Kind, read_header
-from thermo_glass.reading.tables.measured_headers import read_measured_header
+from thermo_glass.reading.headers import CURVE_MEASURES, Kind, read_header
+from thermo_glass.reading.table import TEXT, Cell, read_cell, read_numbers
+from thermo_glass.reading.vocabulary import known_components
 
-pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::thermo_glass.reading.keywords.ReadingWarning")
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
 OXIDES = ["SiO2", "Al2O3", "B2O3", "Na2O", "K2O", "Li2O", "CaO", "MgO", "BeO", "PbO", "ZrO2", "Fe2O3", "GeO2"]
@@ -68,7 +67,7 @@ def test_a_slip_in_a_header_never_loses_its_oxide_in_silence():
 def test_any_header_is_classified(text):
     header = read_header(text)
     assert (header.kind is Kind.COMPONENT) == bool(header.component)
-    assert not (header.component and read_measured_header(text))
+    assert not (header.component and header.measurand.measure in CURVE_MEASURES)
 
 
 @seeded
@@ -126,19 +125,23 @@ def saved_somehow(rng, workbook):
     return names, oxides, pct, basis, text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))
 
 
-def test_a_table_is_read_back_however_it_was_saved(workbook):
-    for seed in range(200):
-        names, oxides, pct, basis, content = saved_somehow(random.Random(seed), workbook)
+@pytest.fixture(scope="module")
+def saved(workbook):
+    return [saved_somehow(random.Random(seed), workbook) for seed in range(200)]
+
+
+def test_a_table_is_read_back_however_it_was_saved(saved):
+    for seed, (names, oxides, pct, basis, content) in enumerate(saved):
         table = read_glasses(content)
         assert (table.names.tolist(), table.basis) == (names, basis), seed
         assert table.compositions.components == tuple(oxides), seed
         np.testing.assert_allclose(table.compositions.fractions * table.total_pct[:, None], pct, atol=1e-9)
 
 
-def test_a_damaged_file_is_read_or_refused_in_one_line(workbook):
+def test_a_damaged_file_is_read_or_refused_in_one_line(saved):
     for seed in range(300):
         rng = random.Random(seed)
-        content = bytearray(saved_somehow(rng, workbook)[-1])
+        content = bytearray(saved[seed % len(saved)][-1])
         for _ in range(rng.randint(1, 4)):
             at = rng.randrange(len(content) + 1)
             content[at : at + rng.choice([0, 1, 20])] = rng.choice(
