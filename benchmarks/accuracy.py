@@ -14,15 +14,13 @@ import pandas as pd
 from benchmarks.corpus import FOLDS, Corpus, load_corpus
 from benchmarks.harness import data_argument, print_table, results_argument
 from benchmarks.held_out import boosted_points, boosted_property, split_model, tests_option
-from thermo_glass.fitting.general import train
 from thermo_glass.fitting.general.settings import BASES
-from thermo_glass.fitting.refit import refitter
+from thermo_glass.fitting.general.training import train
 from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.models.protocol import INSIDE, Model
 from thermo_glass.models.registry import load_model
-from thermo_glass.reading.measurements import read_measurements
-from thermo_glass.validation.differences import mean_interval
-from thermo_glass.validation.scores import VISCOSITY, residuals
+from thermo_glass.reading.measured_data import read_measurements
+from thermo_glass.validation.scores import VISCOSITY, bootstrap_interval, residuals
 
 PEER = "LightGBM"
 LOG_ERROR = "log10 Pa s"
@@ -86,7 +84,7 @@ def held_out_glasses(corpus: Corpus, results: Path, tests: tuple[str, ...]) -> p
         for basis in BASES:
             model = split_model(corpus, results, test, fold, basis)
             scored[basis] = predicted_points(model, corpus, points)
-            bare = replace(model, estimator=replace(model.estimator, networks=(), say=0.0))
+            bare = replace(model, estimator=replace(model.estimator, networks=(), blend_weight=0.0))
             scored[f"{basis}, regression alone"] = predicted_points(bare, corpus, points)
         at_T, at_level_K = boosted_points(corpus, test, fold, results)
         scored[PEER] = points.assign(at_T=at_T[points.index], at_level_K=at_level_K[points.index])
@@ -100,7 +98,7 @@ def gain(ours: pd.Series, twin: pd.Series, sources: pd.Series) -> str:
     """By how much our error lies below the twin's, with a 95 % interval from resampling whole sources."""
     known = ours.notna().to_numpy()
     saved = 100.0 * (twin.to_numpy() - ours.to_numpy())[known] / twin.mean()
-    low, high = mean_interval(saved, sources.to_numpy()[known])
+    low, high = bootstrap_interval(saved, sources.to_numpy()[known])
     return f"{saved.mean():.1f} ({low:.1f} to {high:.1f})"
 
 
@@ -229,7 +227,7 @@ def zirconia_errors_K() -> pd.DataFrame:
     kept = paper.compositions.columns(["ZrO2"], "mol")[:, 0] <= MOST_FITTED_ZIRCONIA
     rich, rows = paper.take(~kept), {}
     for name in (*BASES, "chromcikova2013", "chromcikova2013-oxide"):
-        errors_K = residuals(refitter(load_model(name))(paper.take(kept)), rich).error_K
+        errors_K = residuals(load_model(name).refit(paper.take(kept)), rich).error_K
         at_level = {key: np.isclose(rich.log10_viscosity_Pa_s, level) for key, level in PAPER_ISOKOMS.items()}
         rows[name] = {key: np.sqrt(np.mean(errors_K[at] ** 2)) for key, at in at_level.items()}
     return pd.DataFrame(rows).T

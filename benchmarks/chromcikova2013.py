@@ -11,7 +11,7 @@ from species_db import Database, load_database
 from thermo_glass.arrays import Floats, Integers
 from thermo_glass.equilibrium import Equilibrium
 from thermo_glass.equilibrium.derivatives import by_temperature
-from thermo_glass.fitting.regression import Regression, least_squares
+from thermo_glass.fitting.least_squares import Regression, least_squares
 from thermo_glass.fitting.stepwise import Candidates
 from thermo_glass.models.isokom_regression import INTERCEPT, PAPER_LEVELS, Equation, Speciation, evaluate
 from thermo_glass.models.published import chromcikova2013 as paper
@@ -111,8 +111,8 @@ def substitution_slopes(database: Database) -> Floats:
 
 
 def draw_figures(folder: Path) -> None:
-    from thermo_glass.plots.files import save_figure
     from thermo_glass.plots.paper import parity_figure, species_figure
+    from thermo_glass.writing.output import save_figure
 
     amounts_mol = calculated_amounts_mol()
     printed_mmol = table4_mmol().drop(columns="SiO2").loc[FIGURE_1_GLASSES]

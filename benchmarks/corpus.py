@@ -11,7 +11,7 @@ from species_db import load_database
 from thermo_glass.arrays import Flags, Floats, Integers
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.curves import FROZEN_LEVEL, TG_LEVEL
-from thermo_glass.fitting.general.observations import LOWEST_LEVEL, TrainingSet
+from thermo_glass.fitting.general.loss import LOWEST_LEVEL, TrainingSet
 from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.foreign import Mapped, on_oxides

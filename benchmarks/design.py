@@ -14,13 +14,13 @@ from benchmarks.harness import THERMO_GLASS, limit_flags, model_option, require,
 from thermo_glass import design, load_model, predict, properties
 from thermo_glass.arrays import Floats, Integers
 from thermo_glass.composition import Compositions
-from thermo_glass.formulation.quantities import estimate
 from thermo_glass.formulation.targets import (
+    estimate,
     holding_windows,
     known_quantity,
     matching_windows,
-    misses,
     parse_window,
+    window_violations,
 )
 from thermo_glass.models.properties import available_properties
 from thermo_glass.models.protocol import EDGE, INSIDE, OUTSIDE, Model
@@ -77,7 +77,7 @@ class Problem:
         for values, (low, high) in zip(found.values.T, self.windows.values(), strict=False):
             meets &= (values >= (low or -np.inf)) & (values <= (high or np.inf))
         if self.objective == "goal":
-            score = found.values[:, -1] / known_quantity(self.goal).unit_miss / 200.0
+            score = found.values[:, -1] / known_quantity(self.goal).violation_scale / 200.0
         elif self.objective == "cost":
             score = np.log(amounts @ self.prices)
         else:
@@ -112,7 +112,7 @@ def seeded_problem(model: Model, number: int, seed: int = 0) -> Problem:
     windows: dict[str, tuple[float | None, float | None]] = {}
     at_start, at_answer = estimate(model, glasses, quantities, False).values.tolist()
     for name, quantity, old, new in zip(names, quantities, at_start, at_answer, strict=True):
-        slack = 4.0 * quantity.unit_miss
+        slack = 4.0 * quantity.violation_scale
         one_sided = (new - slack, None) if new > old else (None, new + slack)
         if not name.startswith("E_"):
             windows[name] = one_sided if generator.random() < 0.6 else (new - slack, new + slack)
@@ -188,7 +188,8 @@ def evolve(model: Model, generations: int) -> tuple[float, float, float]:
     def outcome(columns: Floats) -> tuple[Floats, Floats]:
         amounts = np.vstack([100.0 - columns.sum(axis=0), columns]).T
         found = estimate(model, Compositions.from_amounts(names, amounts, "wt"), quantities, False)
-        missed = (np.maximum(misses(windows, found), 0.0) / [q.unit_miss for q in quantities]).sum(axis=1)
+        violations = np.maximum(window_violations(windows, found), 0.0)
+        missed = (violations / [quantity.violation_scale for quantity in quantities]).sum(axis=1)
         return missed, np.sqrt(np.square(amounts - reference).sum(axis=1) + CRYSTAL["PbO"] ** 2)
 
     start = time.perf_counter()

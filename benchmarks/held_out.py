@@ -8,6 +8,7 @@ import hashlib
 import inspect
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -18,15 +19,18 @@ from benchmarks.corpus import FOLDS, TESTS, Corpus, load_corpus
 from benchmarks.harness import data_argument, results_argument
 from species_db import load_database
 from thermo_glass.arrays import Floats
-from thermo_glass.fitting.general.observations import FIRST_COLD_LEVEL, TrainingSet
+from thermo_glass.fitting.general.loss import FIRST_COLD_LEVEL, TrainingSet
 from thermo_glass.fitting.general.settings import BASES, Settings
-from thermo_glass.fitting.general.stages import fit_model
+from thermo_glass.fitting.general.training import fit_model
 from thermo_glass.glass_properties import PROPERTIES
+from thermo_glass.measurements import deal_into_folds
 from thermo_glass.models.files import model_text, read_model
-from thermo_glass.models.general.shipped import FOLDER
+from thermo_glass.models.foreign import ForeignRule
+from thermo_glass.models.gaussian_process import fitted_constants
+from thermo_glass.models.general import FOLDER
 from thermo_glass.models.protocol import Model
 from thermo_glass.network import unit_counts
-from thermo_glass.writing.files import write_atomically
+from thermo_glass.writing.output import write_atomically
 
 LIGHTGBM_SETTINGS = {
     "objective": "huber",
@@ -69,6 +73,7 @@ def _digest(modules: Iterable[Path], arrays: Iterable[Floats]) -> str:
 def _fit_digest(data: TrainingSet, basis: str) -> str:
     folders = Path(inspect.getfile(fit_model)).parent, FOLDER.parent
     modules = [path for folder in folders for path in sorted(folder.glob("*.py"))]
+    modules += [Path(inspect.getfile(part)) for part in (ForeignRule, deal_into_folds)]
     arrays = [array for array in vars(data).values() if isinstance(array, np.ndarray)]
     for name, values in data.properties.items():
         record = PROPERTIES[name]
@@ -95,7 +100,8 @@ def split_model(
         results.mkdir(parents=True, exist_ok=True)
         write_atomically(path, model_text(model))
         print(f"{path.name}: {len(wrong)} values left out, {time.process_time() - started:.0f} s", flush=True)
-    return read_model(path)
+    # The covariance is fitted to these models' errors, and so after them.
+    return replace(read_model(path), covariance_constants=fitted_constants())
 
 
 def _boosted(inputs: Floats, values: Floats, weights: Floats, asked: Floats, results: Path) -> Floats:

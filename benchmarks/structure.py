@@ -12,9 +12,8 @@ from benchmarks.harness import data_argument, print_table
 from species_db import Database, load_database
 from thermo_glass.arrays import Flags, Floats
 from thermo_glass.composition import Compositions
-from thermo_glass.fitting.energy_prior import smoothed
-from thermo_glass.fitting.gibbs_energies import calibrated, held_out
-from thermo_glass.fitting.observations import LOG_ACTIVITY, LOG_K3, Observations, predicted
+from thermo_glass.fitting.gibbs_energies import CalibrationData, calibrated, held_out, predicted, smoothed
+from thermo_glass.measurements import LOG_ACTIVITY, LOG_K3
 from thermo_glass.models.registry import load_model
 from thermo_glass.network import P_QN, QN
 from thermo_glass.units import GAS_CONSTANT_J_MOL_K
@@ -55,7 +54,7 @@ class StructureData:
 
     table: pd.DataFrame
     compositions: Compositions
-    observations: Observations
+    observations: CalibrationData
     scored: Flags
 
 
@@ -114,7 +113,7 @@ def load_structure_data(folder: Path, database: Database) -> StructureData:
     # A compilation that names no papers is taken to have one for each system.
     table["paper"] = table["source"].str.replace(r", Table .*", "", regex=True)
     table["paper"] += table["system"].where(table["source"].str.contains("Aalborg"), "")
-    observations = Observations(
+    observations = CalibrationData(
         glasses.columns(oxides, "mol"),
         table["T_K"].to_numpy(),
         tuple(measured),

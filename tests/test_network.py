@@ -6,9 +6,8 @@ import pandas as pd
 import pytest
 
 from species_db import load_database
-from thermo_glass.api.predict import predict
-from thermo_glass.api.species import species
-from thermo_glass.api.structure import structure
+from thermo_glass.api.melt_structure import species, structure
+from thermo_glass.api.predicting import predict
 from thermo_glass.composition import Compositions
 from thermo_glass.models.published.chromcikova2013 import SPECIES_EQUATIONS
 from thermo_glass.network import QN, UNITS, modifier_charge, unit_counts, units_of

@@ -19,7 +19,7 @@ import species_db
 import thermo_glass
 from thermo_glass.cli.main import main
 from thermo_glass.models.registry import MODELS
-from thermo_glass.reading.options import Reading
+from thermo_glass.reading.keywords import Reading
 
 DATA = Path(__file__).parent / "data"
 RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(DATA.glob("interfaces/*.json"))}
@@ -40,14 +40,16 @@ DOCUMENTED_IMPORTS = (
 )
 # The inner parts of models and of their intervals, which are no promise and so are not recorded.
 MACHINERY = {
-    *("estimator", "experience", "errors", "scales", "signs", "curves"),
+    *("estimator", "scales", "curves", "covariates", "model", "hold_below"),
+    *("interval_model", "training_range", "foreign_rule", "domain_limits", "covariance_constants"),
+    *("document", "structure", "weights", "kernel", "networks", "blend_weight", "replaced_share"),
+    *("lender", "lent_properties", "source_of", "unanchored", "valence_forms"),
     *("base", "corrections", "Tg_offset", "has_curve", "anchors_document"),
     *("scope", "region", "speciation", "fitted"),
 }
 # Departures from 0.1.0 that 0.2.0 has released.
 RELEASED_DEPARTURES = {
     "thermo_glass:ternary": ["the default of model was 'species' and is None"],
-    "model fitted by adapt: basis": ["it is gone"],
 }
 # What scikit-learn generates from the arguments of `fit` and `predict`.
 GENERATED_ENDING = "_request"
@@ -140,6 +142,7 @@ def description(value):
 
 def members(sample):
     names = [name for name in dir(sample) if not name.startswith("_") and not name.endswith(GENERATED_ENDING)]
+    names = [name for name in names if hasattr(sample, name)]
     return {name: description(getattr(sample, name)) for name in names}
 
 
@@ -171,7 +174,7 @@ def commands():
 
 
 def routes():
-    from thermo_glass.web.app import create_app
+    from thermo_glass.web.server import create_app
 
     rules = create_app("lakatos1976").url_map.iter_rules()
     return sorted(f"{method} {rule.rule}" for rule in rules for method in rule.methods - {"HEAD", "OPTIONS"})
@@ -265,24 +268,14 @@ def test_imports(release):
     assert unexcused(release, faults) == {}
 
 
-def broken_members(release, is_checked):
+@pytest.mark.parametrize("release", RELEASES)
+def test_attributes_and_methods(release):
     faults = {
         f"{label}: {name}": broken_calls(old, members_of_sample(label).get(name))
         for label, recorded in RELEASES[release]["objects"].items()
         for name, old in recorded.items()
-        if is_checked(name)
     }
-    return unexcused(release, faults)
-
-
-@pytest.mark.parametrize("release", RELEASES)
-def test_attributes_and_methods(release):
-    assert broken_members(release, lambda name: name != "refit") == {}
-
-
-@pytest.mark.xfail(strict=True, reason="0.2.0 lost model.refit")
-def test_models_can_be_refitted_as_in_the_first_release():
-    assert broken_members("0.1.0", lambda name: name == "refit") == {}
+    assert unexcused(release, faults) == {}
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -21,9 +21,10 @@ _NAMES_IN_MODULE = {
     "reporting.report": ("report",),
     "errors": ("InputError",),
     "reading.glasses": ("read_glasses",),
-    "reading.measurements": ("read_measurements", "read_structure"),
-    "reading.options": ("ReadingWarning",),
-    "writing.files": ("write_frame",),
+    "reading.measured_data": ("read_measurements",),
+    "reading.measured_structure": ("read_structure",),
+    "reading.keywords": ("ReadingWarning",),
+    "writing.output": ("write_frame",),
     "models.registry": ("load_model",),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_IN_MODULE.items() for name in names}

@@ -13,8 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from species_db import DEFAULT_DATABASE, Database
-from thermo_glass.api.species import species
-from thermo_glass.api.structure import structure
+from thermo_glass.api.melt_structure import species, structure
 from thermo_glass.arrays import Floats, Texts
 from thermo_glass.composition import Basis
 from thermo_glass.curves import TG_LEVEL
@@ -23,11 +22,9 @@ from thermo_glass.fitting.anchoring import anchor
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.options import ReadingWarning
-from thermo_glass.reading.tables.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
-from thermo_glass.reading.temperatures import column_temperatures_K
+from thermo_glass.reading.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
+from thermo_glass.reading.glasses import GlassTable, column_temperatures_K, read_glasses
+from thermo_glass.reading.keywords import ReadingWarning
 from thermo_glass.units import ZERO_CELSIUS_K, as_kelvin
 from thermo_glass.writing.columns import ERROR, Units
 

@@ -92,3 +92,32 @@ class MeasuredProperties:
     names: tuple[str, ...]
     compositions: Compositions
     values: Mapping[str, Floats]
+
+    @classmethod
+    def stack(cls, sets: Sequence["MeasuredProperties"]) -> "MeasuredProperties":
+        values = {}
+        for name in dict.fromkeys(name for part in sets for name in part.values):
+            columns = [part.values.get(name, np.full(len(part.names), np.nan)) for part in sets]
+            values[name] = np.concatenate(columns)
+        names = tuple(name for part in sets for name in part.names)
+        return cls(names, Compositions.stack([part.compositions for part in sets]), values)
+
+
+def deal_into_folds(groups: Integers, count: int, random: np.random.Generator, by_size: bool) -> list[Flags]:
+    """Group k-fold: which glasses each fold holds. No group is divided, so the folds may be fewer.
+
+    With `by_size` the groups go, largest first, into the smallest fold, so that the folds have about equally
+    many glasses. Without, they have equally many groups.
+
+    >>> [fold.sum().item() for fold in deal_into_folds(np.array([5, 5, 7, 9]), 2, np.random.default_rng(), True)]
+    [2, 2]
+    """
+    _, position, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    shuffled, count = random.permutation(len(sizes)), min(count, len(sizes))
+    fold_of = shuffled % count
+    if by_size:
+        filled = np.zeros(count, dtype=int)
+        for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:
+            fold_of[group] = filled.argmin()
+            filled[fold_of[group]] += sizes[group]
+    return [fold_of[position] == fold for fold in range(count)]

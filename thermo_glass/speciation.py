@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from species_db import Database
-from species_db.checked import CheckedRegion
+from species_db.records import CheckedRegion
 from thermo_glass.arrays import Flags, Floats, Texts, add_text, blank_texts, join_texts
 from thermo_glass.composition import Compositions
 from thermo_glass.equilibrium import Equilibrium, solve

@@ -23,18 +23,20 @@ from benchmarks.held_out import split_model
 from thermo_glass.arrays import Floats, Integers
 from thermo_glass.fitting.anchoring import PROPERTY_NOISE, TG_OFFSET, point_errors
 from thermo_glass.glass_properties import PROPERTIES
-from thermo_glass.models.anchored import covariance as covariances
-from thermo_glass.models.anchored.covariance import (
+from thermo_glass.models.changes import Changes
+from thermo_glass.models.gaussian_process import (
+    CONSTANTS_FILE,
     VISCOSITY,
     Z_90,
+    Covariance,
     Metric,
     covariance_from,
+    fitted_constants,
     level_weights,
-    logarithm,
+    ln_property,
     property_errors,
     variance,
 )
-from thermo_glass.models.changes import Changes
 from thermo_glass.models.protocol import Model
 
 SAMPLE_SIZE, MOST_SAMPLES = 20, 1200
@@ -137,7 +139,7 @@ def fit_quantity(corpus: Corpus, samples: Samples, constants: dict[str, Any], qu
     same, real = samples.glasses[:, :, None] == samples.glasses[:, None], weights.any(axis=2)
     noise = real[:, :, None] * np.eye(SAMPLE_SIZE) * (LEAST_NOISE if is_curve else PROPERTY_NOISE) ** 2
 
-    def covariance_at(values: Floats, factor: float = 1.0) -> covariances.Covariance:
+    def covariance_at(values: Floats, factor: float = 1.0) -> Covariance:
         sizes: dict[str, Any] = {"length": values[count]}
         for part, row in zip(PARTS, values[:count].reshape(3, -1).tolist(), strict=True):
             named = {name: x * factor for name, x in zip(CURVE_START, row, strict=False)}
@@ -173,7 +175,7 @@ def viscosity_samples(model: Model, corpus: Corpus, measured: pd.DataFrame) -> S
 
 def property_samples(model: Model, corpus: Corpus, values: pd.DataFrame, name: str) -> Samples:
     estimate = model.predict_properties(corpus.compositions.take(values["glass"].to_numpy())).estimates[name]
-    residuals = logarithm(name, values["value"].to_numpy()) - logarithm(name, estimate.value)
+    residuals = ln_property(name, values["value"].to_numpy()) - ln_property(name, estimate.value)
     return Samples.of(values, np.ones((len(values), 1)), residuals, property_errors(name, estimate))
 
 
@@ -209,8 +211,8 @@ def save(constants: dict[str, Any]) -> None:
     sizes = [f'  "{name}": {json.dumps(value)}' for name, value in rounded["quantities"].items()]
     quantities = ",\n".join(sizes)
     text = "{\n" + ",\n".join([*lines, f' "quantities": {{\n{quantities}\n }}']) + "\n}\n"
-    Path(covariances.__file__).with_suffix(".json").write_text(text, encoding="utf-8")
-    covariances.fitted_constants.cache_clear()
+    CONSTANTS_FILE.write_text(text, encoding="utf-8")
+    fitted_constants.cache_clear()
 
 
 @click.command()
@@ -232,6 +234,7 @@ def anchor_covariance(data: Path, results: Path) -> None:
         samples = property_samples(model, corpus, measured[measured["kind"] == name], name)
         fit_quantity(corpus, samples, constants, name)
     save(constants)
+    model = split_model(corpus, results, "source", 0)  # Now with these constants.
     terms = {kind: change_terms(model, corpus, kind, p) for kind, p in pairs_by_kind(corpus, measured)}
     terms[VISCOSITY] = np.vstack([terms.pop("isokom"), terms.pop("Tg")])
     for quantity, sizes in constants["quantities"].items():

@@ -28,11 +28,9 @@ from species_db.database import DATA_FOLDER, FORMAT_VERSION, document_text
 from species_db.formulas import FLUORINE, cation_of, element_counts, oxide_amounts
 from species_db.records import REFERENCE_TEMPERATURE_K, STAND_IN
 from thermo_glass.arrays import Floats
-from thermo_glass.fitting.energy_prior import smoothed
-from thermo_glass.fitting.gibbs_energies import calibrated, with_reach
-from thermo_glass.fitting.observations import predicted
+from thermo_glass.fitting.gibbs_energies import calibrated, predicted, smoothed, with_calibration_range
 from thermo_glass.network import modifier_charge
-from thermo_glass.structure_checks import WITH_INTERVALS, error_shape
+from thermo_glass.speciation import WITH_INTERVALS, error_shape
 
 FIT_TEMPERATURES_K = np.arange(500, 1600, 100)
 FAMILY_OXIDES = {"SiO2", "B2O3", "Al2O3", "P2O5"}
@@ -383,7 +381,9 @@ def with_checks(database: Database, data: StructureData, held_out: Floats) -> Da
         )
         near, far = (round(float(np.nanquantile(error, 0.9)), 3) for error in errors)
         scales[quantity] = near, max(near, far)
-    return with_reach(replace(database, calibrated_up_to_mol_pct={}, checked=(), error_scales=scales), every)
+    return with_calibration_range(
+        replace(database, calibrated_up_to_mol_pct={}, checked=(), error_scales=scales), every
+    )
 
 
 @click.command()

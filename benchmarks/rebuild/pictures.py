@@ -6,13 +6,13 @@ from pathlib import Path
 import click
 
 from benchmarks.harness import open_page, settle
-from thermo_glass.api.effects import effect_curves
-from thermo_glass.api.plots import plot_species, plot_structure, plot_ternary, plot_viscosity
-from thermo_glass.api.ternary import ternary
-from thermo_glass.plots.files import save_figure
+from thermo_glass.api.component_effects import effect_curves
+from thermo_glass.api.plotting import plot_species, plot_structure, plot_viscosity
+from thermo_glass.api.ternary_maps import plot_ternary, ternary
 from thermo_glass.plots.spider import spider_figure
 from thermo_glass.plots.style import new_figure
 from thermo_glass.reading.glasses import read_glasses
+from thermo_glass.writing.output import save_figure
 
 README_GLASS = {"SiO2": 72, "Na2O": 14, "CaO": 14}
 DPI = 120

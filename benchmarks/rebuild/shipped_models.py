@@ -8,22 +8,21 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.corpus import compositions_of, load_corpus, standard_glasses
-from benchmarks.corpus import standard_glasses as standards  # noqa  # FORWARDING
 from benchmarks.harness import data_argument
 from benchmarks.held_out import bases_option
 from species_db import load_database
 from thermo_glass.arrays import Floats
 from thermo_glass.composition import Compositions
-from thermo_glass.fitting.general.observations import TrainingSet
+from thermo_glass.fitting.general.loss import TrainingSet
 from thermo_glass.fitting.general.settings import Settings
-from thermo_glass.fitting.general.stages import fit_model
+from thermo_glass.fitting.general.training import fit_model
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.files import model_text
 from thermo_glass.models.foreign import on_oxides
-from thermo_glass.models.general.shipped import FOLDER
+from thermo_glass.models.general import FOLDER
 from thermo_glass.models.protocol import INSIDE
 from thermo_glass.models.registry import load_model
-from thermo_glass.reading.measurements import read_measurements
+from thermo_glass.reading.measured_data import read_measurements
 from thermo_glass.units import LOG10_POISE_PER_PA_S, ZERO_CELSIUS_K
 
 # A glass within this of a standard in every oxide is taken for a measurement of that standard.

@@ -7,15 +7,10 @@ import pytest
 
 import thermo_glass
 from thermo_glass.api.arguments import with_shared_parameters
-from thermo_glass.reading.options import Reading
+from thermo_glass.reading.keywords import Reading
 
 LONGEST_ANNOTATION = 40
 FUNCTIONS = [name for name in thermo_glass.__all__ if name.islower()]
-UNDOCUMENTED = ("read_glasses", "read_measurements", "read_structure", "write_frame", "report", "load_model")
-CASES = [
-    pytest.param(name, marks=pytest.mark.xfail(name in UNDOCUMENTED, reason="not yet in numpydoc form"))
-    for name in FUNCTIONS
-]
 
 
 def sections(function):
@@ -29,7 +24,7 @@ def described_parameters(function):
     return {re.sub(r"\W", "", name): text for names, text in entries for name in names.split(",")}
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_parameter_is_described(name):
     function = getattr(thermo_glass, name)
     signature = inspect.signature(function)
@@ -37,7 +32,7 @@ def test_every_parameter_is_described(name):
     assert "Returns" in sections(function) or signature.return_annotation in (None, "None")
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_signature_is_short(name):
     signature = inspect.signature(getattr(thermo_glass, name))
     annotations = [parameter.annotation for parameter in signature.parameters.values()]
@@ -45,7 +40,7 @@ def test_the_signature_is_short(name):
     assert [text for text in shown if len(text) > LONGEST_ANNOTATION or "thermo_glass." in text] == []
 
 
-@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - set(UNDOCUMENTED)))
+@pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_help_names_the_reading_options(name):
     function = getattr(thermo_glass, name)
     if "reading" in inspect.signature(function).parameters:

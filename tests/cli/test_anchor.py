@@ -121,7 +121,7 @@ def test_a_fit_serves_as_a_model_and_a_model_says_what_to_call():
 BASALT = "SiO2=51 Al2O3=15 FeOT=11 MgO=8 CaO=12 Na2O=3"
 
 
-@pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+@pytest.mark.filterwarnings("ignore::thermo_glass.ReadingWarning")
 def test_anchors_and_references_take_the_glasses_split_of_iron():
     given = {"anchor": f"{BASALT} Tg=680C", "reference": BASALT, "ferric_fraction": 0.05}
     frame = thermo_glass.predict(BASALT, "wt", **given)
@@ -129,7 +129,7 @@ def test_anchors_and_references_take_the_glasses_split_of_iron():
     assert frame["delta_Tg_K"].item() == pytest.approx(0.0, abs=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+@pytest.mark.filterwarnings("ignore::thermo_glass.ReadingWarning")
 def test_an_anchors_own_valence_outranks_the_options():
     own = b"SiO2,Al2O3,FeOT,MgO,CaO,Na2O,Fe3+/FeT,Tg (C)\n51,15,11,8,12,3,0.3,680"
     notes = thermo_glass.predict(BASALT, "wt", anchor=own, ferric_fraction=0.05).attrs["notes"]

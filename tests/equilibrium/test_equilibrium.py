@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from benchmarks.solver_robustness import FAMILIES, random_glasses
+from benchmarks.solver import FAMILIES, random_glasses
 from species_db import Database, Species, load_database
 from thermo_glass.equilibrium import SOLVERS, compile_solver, convex, newton, solve, solve_at_Tg
 from thermo_glass.equilibrium import solver as solver_module
@@ -92,7 +92,7 @@ def test_newton_and_unpolished_cvxpy_agree():
 )
 def test_cantera_agrees(database, fractions, method):
     pytest.importorskip("cantera")
-    from benchmarks.cantera_peer import CanteraSolution
+    from benchmarks.solver import CanteraSolution
 
     theirs = CanteraSolution(database, database.oxides).amounts_mol(fractions, 850.0, method)
     np.testing.assert_allclose(solve(database, fractions, 850.0).amounts_mol, theirs, atol=1e-7)

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.n4_models import dell_bray, modified_du_stebbins
-from benchmarks.structure_data import compositions_of, measured_rows
+from benchmarks.corpus import compositions_of
+from benchmarks.structure import dell_bray, measured_rows, modified_du_stebbins
 from species_db import Database, load_database
-from thermo_glass.api.calibrate import calibrate
-from thermo_glass.api.structure import structure
+from thermo_glass.api.calibration import calibrate
+from thermo_glass.api.melt_structure import structure
 from thermo_glass.composition import Compositions
 from thermo_glass.equilibrium import compile_solver, solve
 from thermo_glass.errors import InputError

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from thermo_glass.api.effects import effects
+from thermo_glass.api.component_effects import effects
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.fitting.hrma import (
@@ -19,7 +19,6 @@ from thermo_glass.fitting.hrma import (
     mean_ranks,
     prepare,
 )
-from thermo_glass.fitting.refit import refitter
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.files import model_text
 from thermo_glass.models.registry import load_model
@@ -225,7 +224,7 @@ def test_first_order_coefficients_are_recovered_and_the_planted_outliers_found()
 def test_second_order_coefficients_are_recovered_exactly_without_noise():
     measurements, _ = synthetic("F", noise_K=0.0)
     truth = load_model("hrma2012-F")
-    refitted = refitter(truth)(measurements)
+    refitted = truth.refit(measurements)
     assert refitted.A_ln_Pa_s == pytest.approx(truth.A_ln_Pa_s)
     assert pytest.approx({term: truth.B_K[term] for term in refitted.B_K}, abs=0.01) == refitted.B_K
     assert len(refitted.B_K) == len(CENTRE) + 36

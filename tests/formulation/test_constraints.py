@@ -4,7 +4,7 @@ from math import inf, log10
 
 import pytest
 
-from thermo_glass.api.demands import constraints_of, limits_of
+from thermo_glass.api.specification import constraints_of, limits_of
 from thermo_glass.errors import InputError
 from thermo_glass.formulation.targets import Quantity, parse_window
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from thermo_glass.api.effects import effect_curves, effects
-from thermo_glass.api.predict import predict
+from thermo_glass.api.component_effects import effect_curves, effects
+from thermo_glass.api.predicting import predict
 from thermo_glass.cli.main import main
 from thermo_glass.errors import InputError
 from thermo_glass.models.registry import MODELS, load_model

@@ -9,9 +9,9 @@ import pytest
 from click.testing import CliRunner
 from scipy.optimize import linprog
 
-from thermo_glass.api.design import design
-from thermo_glass.api.predict import predict
-from thermo_glass.api.structure import structure
+from thermo_glass.api.glass_design import design
+from thermo_glass.api.melt_structure import structure
+from thermo_glass.api.predicting import predict
 from thermo_glass.cli.main import main
 from thermo_glass.composition import molar_mass_g_mol
 from thermo_glass.errors import InputError

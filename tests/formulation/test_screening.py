@@ -13,16 +13,16 @@ from click.testing import CliRunner
 from pandas.testing import assert_frame_equal
 
 from species_db import load_database
-from thermo_glass.api.demands import limits_of
-from thermo_glass.api.predict import predict
-from thermo_glass.api.screen import screen
-from thermo_glass.api.screen_sources import FileSource
-from thermo_glass.api.structure import structure
+from thermo_glass.api.glass_screening import FileSource, screen
+from thermo_glass.api.melt_structure import structure
+from thermo_glass.api.predicting import predict
+from thermo_glass.api.specification import limits_of
 from thermo_glass.cli.main import main
 from thermo_glass.errors import InputError
 from thermo_glass.formulation.polytope import polytope_of
 from thermo_glass.formulation.region import build_region
-from thermo_glass.formulation.screening import chunks, fingerprint, runner
+from thermo_glass.formulation.screening import checkpoint as checkpoints
+from thermo_glass.formulation.screening import chunks, runner
 from thermo_glass.formulation.screening.checkpoint import parse_state, state_text
 from thermo_glass.formulation.screening.criteria import Criteria, Ranking, Shortlist
 from thermo_glass.formulation.targets import Quantity, Window
@@ -281,14 +281,14 @@ def test_a_checkpoint_is_refused_when_the_database_behind_its_window_has_changed
     screen(**job, checkpoint=saved)
     before = saved.read_bytes()
     assert "resumed" in screen(**job, checkpoint=saved).attrs["notes"][0]
-    monkeypatch.setattr(fingerprint, "load_database", load_database().without_corrections)
+    monkeypatch.setattr(checkpoints, "load_database", load_database().without_corrections)
     with pytest.raises(InputError, match="species database has changed"):
         screen(**job, checkpoint=saved)
     assert saved.read_bytes() == before
 
 
 def test_a_checkpoint_is_refused_when_a_published_coefficient_has_changed(saved, monkeypatch):
-    monkeypatch.setattr(fingerprint, "read_tables", lambda name: {"corrected": name})
+    monkeypatch.setattr(checkpoints, "read_tables", lambda name: {"corrected": name})
     with pytest.raises(InputError, match="model has changed"):
         screen(**JOB, checkpoint=saved)
 
@@ -297,7 +297,7 @@ def test_a_checkpoint_survives_noise_in_the_last_digits_of_a_window():
     def settings(low_K):
         window = Window("match", Quantity("isokom", 3.0), low_K, 1300.0)
         criteria = Criteria("fluegel2007", "wt", (), (window,), ("inside",), Ranking(), 5)
-        return fingerprint.fingerprint_of(criteria, "").settings
+        return checkpoints.fingerprint_of(criteria, "").settings
 
     assert settings(1280.123456) == settings(1280.123456 + 1e-11) != settings(1280.124)
 

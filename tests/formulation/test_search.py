@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.design_search import seeded_problem, trial
+from benchmarks.design import seeded_problem, trial
 from thermo_glass import design, load_model
 
 

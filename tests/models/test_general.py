@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from benchmarks.rebuild.shipped_models import standards
+from benchmarks.corpus import standard_glasses
 from species_db import load_database
 from thermo_glass.composition import Compositions
 from thermo_glass.equilibrium import solve
@@ -162,7 +162,7 @@ def test_composition_slopes_agree_with_finite_differences(model):
 
 
 def test_the_standard_glasses_are_predicted_without_being_known(species, shared):
-    data = standards(shared / "data")
+    data = standard_glasses(shared / "data")
     rms_K = np.sqrt(data.mean_by_glass(residuals(species, data).error_K ** 2))
     # This borosilicate is far off, as docs/science/accuracy.md says; it must not get worse.
     missed_K = {"NIST 717A": 50.0}

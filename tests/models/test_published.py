@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import thermo_glass.api.predict as api
+import thermo_glass as api
 from thermo_glass.composition import Compositions
 from thermo_glass.models.published import read_tables
 from thermo_glass.models.registry import MODELS, load_model
@@ -155,7 +155,7 @@ def test_lakatos_printed_temperatures(shared):
     assert set(prediction.domain) == {"inside"}
 
 
-@pytest.mark.filterwarnings("ignore::thermo_glass.reading.options.ReadingWarning")
+@pytest.mark.filterwarnings("ignore::thermo_glass.ReadingWarning")
 def test_giordano_examples(shared):
     # As a user gives them: the first totals 102.4, and its water must keep its analysed weight.
     path = shared / "data/published_models/grd2008_examples.csv"

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from thermo_glass.api.plots import plot_species, plot_structure
-from thermo_glass.api.species import species
-from thermo_glass.api.structure import structure
+from thermo_glass.api.melt_structure import species, structure
+from thermo_glass.api.plotting import plot_species, plot_structure
 from thermo_glass.errors import InputError
 from thermo_glass.plots.distributions import main_species
 

@@ -6,11 +6,9 @@ import pandas as pd
 import pytest
 from matplotlib.contour import ContourSet
 
-from thermo_glass.api.plots import plot_ternary
-from thermo_glass.api.predict import predict
-from thermo_glass.api.species import species
-from thermo_glass.api.structure import structure
-from thermo_glass.api.ternary import ternary
+from thermo_glass.api.melt_structure import species, structure
+from thermo_glass.api.predicting import predict
+from thermo_glass.api.ternary_maps import plot_ternary, ternary
 from thermo_glass.errors import InputError
 
 OXIDES = ["SiO2", "Na2O", "CaO"]

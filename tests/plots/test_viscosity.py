@@ -7,8 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from thermo_glass import load_model, read_glasses
-from thermo_glass.api.plots import MAX_PLOTTED_GLASSES, plot_viscosity
-from thermo_glass.api.predict import predict
+from thermo_glass.api.plotting import MAX_PLOTTED_GLASSES, plot_viscosity
+from thermo_glass.api.predicting import predict
 from thermo_glass.errors import InputError
 from thermo_glass.plots.viscosity import curves_figure
 from thermo_glass.writing.columns import Units

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from thermo_glass.api.predict import predict
+from thermo_glass.api.predicting import predict
 from thermo_glass.errors import InputError
 from thermo_glass.glass_properties import PROPERTIES, GlassProperty
 from thermo_glass.reading.glasses import column_temperatures_K, read_glasses

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from species_db import DatabaseError, load_database
-from thermo_glass.api.demands import constraints_of, limits_of
-from thermo_glass.api.inspect import inspect
+from thermo_glass.api.inspection import inspect
+from thermo_glass.api.specification import constraints_of, limits_of
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.models.registry import load_model

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from thermo_glass.api.inspect import inspect
+from thermo_glass.api.inspection import inspect
 from thermo_glass.composition import OTHERS, molar_mass_g_mol
 from thermo_glass.errors import InputError
 from thermo_glass.reading.glasses import read_glasses

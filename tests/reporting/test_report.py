@@ -4,9 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from thermo_glass.api.predict import predict
-from thermo_glass.api.properties import properties
-from thermo_glass.api.structure import structure
+from thermo_glass.api.melt_structure import structure
+from thermo_glass.api.predicting import predict, properties
 from thermo_glass.errors import InputError
 from thermo_glass.reporting.report import report
 

@@ -6,7 +6,6 @@ from scipy.stats import ttest_1samp
 
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.fitting.refit import refitter
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.published.chromcikova2013 import paper_measurements
 from thermo_glass.models.registry import load_model
@@ -181,7 +180,7 @@ def test_labels_that_share_a_glass_are_held_out_together():
 
 
 def test_glasses_that_no_model_has_seen_are_scored_apart():
-    everything, unseen = trials_as_given({"half": refitter(OXIDE)(PAPER.take(np.arange(20)))}, PAPER)
+    everything, unseen = trials_as_given({"half": OXIDE.refit(PAPER.take(np.arange(20)))}, PAPER)
     assert (everything.held_out["half"], unseen.held_out["half"]) == ("no", "yes")
     assert set(unseen.residuals["half"].glass_index) == set(range(20, 37))
 
@@ -193,10 +192,10 @@ def test_models_are_paired_on_the_glasses_both_predict():
 
 
 def test_no_gain_is_claimed_over_a_model_that_has_seen_the_glasses():
-    trial, text = held_out_gain(FitMethod(refitter(OXIDE)), OXIDE, PAPER, folds=3)
+    trial, text = held_out_gain(FitMethod(OXIDE.refit), OXIDE, PAPER, folds=3)
     assert list(trial.held_out.values()) == ["yes", "no"]
     assert "No gain over chromcikova2013-oxide can be measured" in text
-    trial, text = held_out_gain(FitMethod(refitter(OXIDE), inherits=True), OXIDE, PAPER, folds=3)
+    trial, text = held_out_gain(FitMethod(OXIDE.refit, inherits=True), OXIDE, PAPER, folds=3)
     assert trial is None
     assert "none can be held out" in text
 
@@ -204,5 +203,5 @@ def test_no_gain_is_claimed_over_a_model_that_has_seen_the_glasses():
 def test_a_fit_that_loses_says_so():
     _, text = held_out_gain(FitMethod(Shifted(60.0).refit), Shifted(0.0), PAPER, folds=3)
     assert "the new fit is worse" in text
-    _, text = held_out_gain(FitMethod(refitter(OXIDE)), Shifted(60.0), PAPER, folds=3)
+    _, text = held_out_gain(FitMethod(OXIDE.refit), Shifted(60.0), PAPER, folds=3)
     assert "the new fit is better" in text

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from thermo_glass.api.predict import predict
+from thermo_glass.api.predicting import predict
 
 for module in ("flask", "waitress"):
     pytest.importorskip(module, reason="needs the web extra")

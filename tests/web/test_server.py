@@ -11,10 +11,9 @@ import pandas as pd
 import pytest
 
 from species_db import load_database
-from thermo_glass.api.effects import effects
-from thermo_glass.api.predict import predict
-from thermo_glass.api.properties import properties
-from thermo_glass.api.structure import structure
+from thermo_glass.api.component_effects import effects
+from thermo_glass.api.melt_structure import structure
+from thermo_glass.api.predicting import predict, properties
 from thermo_glass.errors import InputError
 from thermo_glass.web import requests
 

@@ -14,7 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 from openpyxl import load_workbook
 
-from thermo_glass.api.predict import predict
+from thermo_glass.api.predicting import predict
 from thermo_glass.errors import InputError
 from thermo_glass.glass_properties import PROPERTIES, GlassProperty
 from thermo_glass.progress import progress_bar

@@ -11,8 +11,8 @@ import numpy as np
 from thermo_glass.errors import InputError
 from thermo_glass.models.protocol import Model
 from thermo_glass.reading.limits import MAX_FORMULA_CHARACTERS
-from thermo_glass.reading.tables.formulas import TOTAL_IRON, find_component, nearest_component
 from thermo_glass.reading.text import quoted
+from thermo_glass.reading.vocabulary import TOTAL_IRON, find_component, nearest_component
 from thermo_glass.units import MAX_TEMPERATURES, temperatures_K
 from thermo_glass.writing.columns import Units
 

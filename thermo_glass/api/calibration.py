@@ -24,18 +24,24 @@ from thermo_glass.api.melt_structure import SPECIATION_PARAMETERS, anchored_Tg_m
 from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
-from thermo_glass.fitting.energy_prior import PIVOT_K
-from thermo_glass.fitting.gibbs_energies import calibrated, held_out
-from thermo_glass.fitting.observations import LOG_ACTIVITY, Observations, kind_of, predicted
+from thermo_glass.fitting.gibbs_energies import (
+    PIVOT_K,
+    CalibrationData,
+    calibrated,
+    held_out,
+    kind_of,
+    predicted,
+)
+from thermo_glass.measurements import LOG_ACTIVITY
 from thermo_glass.network import P_QN, QN
-from thermo_glass.reading.measurements import MeasuredStructure, read_structure
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source
+from thermo_glass.reading.glasses import Source
+from thermo_glass.reading.keywords import Reading
+from thermo_glass.reading.measured_structure import MeasuredStructure, read_structure
 from thermo_glass.reading.text import listed, quoted
 from thermo_glass.speciation import speciate
 from thermo_glass.validation.splits import FOLDS, composition_groups, group_folds
 from thermo_glass.writing.columns import Units
-from thermo_glass.writing.files import write_atomically
+from thermo_glass.writing.output import write_atomically
 
 CALIBRATION_TABLES = ("scores", "corrections", "residuals")
 MAX_GLASSES = 5000
@@ -171,7 +177,7 @@ def calibrate(
 
 def _observe(
     data: MeasuredStructure, database: Database, kelvin: Floats, model: ModelSource | None, group: str | None
-) -> tuple[Observations, Flags, list[str], list[str]]:
+) -> tuple[CalibrationData, Flags, list[str], list[str]]:
     """Every row's observation, which of them are usable, and the failures and warnings by glass."""
     found = speciate(data.compositions, database, kelvin, model)
     state, errors = found.state, found.errors.copy()
@@ -181,7 +187,7 @@ def _observe(
     by_glass = list(zip(data.names, found.warnings, errors, strict=True))
     failures = [f"{name}: {error}" for name, _, error in by_glass if error]
     warnings = [f"{name}: {warning}" for name, warning, error in by_glass if warning and not error]
-    observations = Observations(
+    observations = CalibrationData(
         state.oxide_fractions,
         state.temperature_K,
         tuple(values),
@@ -228,7 +234,7 @@ def _measured(
     return values
 
 
-def _scores(predictions: Mapping[str, Floats], observations: Observations) -> pd.DataFrame:
+def _scores(predictions: Mapping[str, Floats], observations: CalibrationData) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "quantity": kind,
@@ -256,7 +262,7 @@ def _corrections(before: Database, after: Database) -> pd.DataFrame:
 
 
 def _residuals(
-    names: list[str], observations: Observations, predictions: Mapping[str, Floats]
+    names: list[str], observations: CalibrationData, predictions: Mapping[str, Floats]
 ) -> pd.DataFrame:
     glass, quantity = np.nonzero(np.isfinite(observations.measured))
     compared = {"measured": observations.measured, **predictions}

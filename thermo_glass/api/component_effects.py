@@ -24,30 +24,20 @@ from thermo_glass.api.arguments import (
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model
 from thermo_glass.api.predicting import PROPERTY_NAMES, property_named
-from thermo_glass.arrays import Flags, Floats, Texts, add_text, blank_texts, join_texts
+from thermo_glass.arrays import Flags, Floats, Texts, add_text, blank_texts, join_texts, merge_texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.formulation.effects import Paths, change_half_widths, is_unsteady, slope_and_curvature
 from thermo_glass.formulation.targets import known_quantity
-from thermo_glass.models.properties import (
-    available_properties,
-    borrowing_notes,
-    merged_messages,
-    predict_properties,
-    worst_domain,
-)
-from thermo_glass.models.protocol import Model, Prediction
+from thermo_glass.models.properties import available_properties, borrowing_notes, predict_properties
+from thermo_glass.models.protocol import Model, Prediction, worst_domain
 from thermo_glass.models.registry import DEFAULT_MODEL
 from thermo_glass.progress import progress_bar
-from thermo_glass.reading.basis import check_basis
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source
+from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
+from thermo_glass.reading.keywords import Reading
+from thermo_glass.reading.roles import check_basis
 from thermo_glass.writing.columns import Units, effect_column
-from thermo_glass.writing.predictions import prediction_results
-from thermo_glass.writing.properties import property_results
-from thermo_glass.writing.results import Results, result_frame
+from thermo_glass.writing.results import Results, prediction_results, property_results, result_frame
 
 DEFAULT_SPAN_PCT = 5.0
 # The properties of a viscosity curve, and their keys in a `Prediction`.
@@ -296,9 +286,9 @@ class _Quantities:
         }
         texts = (
             worst_domain(*(part.columns["domain"] for part in parts)),
-            merged_messages(*(np.asarray(part.warnings) for part in parts)),
-            merged_messages(*(np.asarray(part.errors) for part in parts)),
-            merged_messages(blank_texts(len(glasses)), *(p.notes for p in parts if p.notes is not None)),
+            merge_texts(*(np.asarray(part.warnings) for part in parts)),
+            merge_texts(*(np.asarray(part.errors) for part in parts)),
+            merge_texts(blank_texts(len(glasses)), *(p.notes for p in parts if p.notes is not None)),
         )
         return _PathPredictions(values, *(column.reshape(changes.shape) for column in texts))
 
@@ -372,7 +362,7 @@ def _negligible_slope(column: str) -> float:
     """Our judgement of a slope, for each percent, that is too small to matter."""
     quantity = known_quantity(column)
     if quantity.kind == "physical":
-        return 5.0 * quantity.unit_miss
+        return 5.0 * quantity.violation_scale
     return 0.01 if quantity.is_viscosity else 1.0
 
 

@@ -29,10 +29,9 @@ from thermo_glass.arrays import Floats, Texts, add_text, blank_texts, join_texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.curves import NAMED_LEVELS
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.constraints import parse_number
 from thermo_glass.formulation.inverse.candidates import Outcome, solve_design
-from thermo_glass.formulation.inverse.problem import Goal, Objective, Request
-from thermo_glass.formulation.region import Region, build_region, is_adjustable
+from thermo_glass.formulation.inverse.design_problem import Goal, Objective, Request
+from thermo_glass.formulation.region import Region, build_region, is_adjustable, parse_number
 from thermo_glass.formulation.targets import (
     Window,
     holding_windows,
@@ -43,9 +42,8 @@ from thermo_glass.formulation.targets import (
 from thermo_glass.glass_properties import LIQUIDUS_VISCOSITY
 from thermo_glass.models.properties import available_properties, borrowing_notes
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
-from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source
+from thermo_glass.reading.glasses import Source, read_glasses
+from thermo_glass.reading.keywords import Reading
 from thermo_glass.writing.columns import ERROR, OK, WARNING, Units
 from thermo_glass.writing.results import Results
 

@@ -29,44 +29,46 @@ from thermo_glass.api.specification import constraints_of, glass_results, glass_
 from thermo_glass.arrays import Integers
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.conflict import conflict_among, rules_text
-from thermo_glass.formulation.constraints import WASTE, parse_sum
-from thermo_glass.formulation.polytope import polytope_of
-from thermo_glass.formulation.quantities import QUANTITY_NAMES, named_quantity, physical_names
-from thermo_glass.formulation.region import Region, build_region
+from thermo_glass.formulation.polytope import infeasible_subset, polytope_of, rules_text
+from thermo_glass.formulation.region import WASTE, Region, build_region, parse_sum
 from thermo_glass.formulation.screening import chunks
-from thermo_glass.formulation.screening.checkpoint import MAX_CHECKPOINT_BYTES, State, parse_state, state_text
+from thermo_glass.formulation.screening.checkpoint import (
+    MAX_CHECKPOINT_BYTES,
+    State,
+    fingerprint_of,
+    parse_state,
+    state_text,
+)
 from thermo_glass.formulation.screening.chunks import (
     MAX_GRID_POINTS,
     Chunk,
-    Given,
-    Gridded,
-    Sampled,
+    GridChunk,
+    SampledChunk,
+    TableChunk,
+    chunk_ranges,
     grid_over,
-    stretches,
 )
-from thermo_glass.formulation.screening.criteria import Criteria, Ranking, weighted_sum
-from thermo_glass.formulation.screening.fingerprint import fingerprint_of
-from thermo_glass.formulation.screening.run import run_screen
-from thermo_glass.formulation.screening.shortlist import FATES, Shortlist
+from thermo_glass.formulation.screening.criteria import FATES, Criteria, Ranking, Shortlist, weighted_sum
+from thermo_glass.formulation.screening.runner import run_screen
 from thermo_glass.formulation.targets import (
+    QUANTITY_NAMES,
     Window,
     check_intervals,
     holding_windows,
     matching_windows,
+    named_quantity,
     parse_window,
+    physical_names,
 )
 from thermo_glass.models.properties import borrowing_notes
 from thermo_glass.models.protocol import EDGE, INSIDE, OUTSIDE
 from thermo_glass.models.registry import DEFAULT_MODEL, MODELS, load_model
 from thermo_glass.progress import progress_bar
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source
+from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
+from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.streaming import stream_glasses
 from thermo_glass.writing.columns import TOTAL_COLUMN, Units
-from thermo_glass.writing.files import write_atomically
+from thermo_glass.writing.output import write_atomically
 from thermo_glass.writing.results import Results, compute_frame
 
 WorstDomain = Literal["inside", "edge", "any"]
@@ -312,7 +314,7 @@ class RegionSource:
             raise InputError("give a number of samples or a grid step, not both")
         polytope = polytope_of(region.rules)
         if polytope is None:
-            raise InputError(f"no glass meets these together: {rules_text(conflict_among(region.rules))}")
+            raise InputError(f"no glass meets these together: {rules_text(infeasible_subset(region.rules))}")
         if polytope.dimension == 0:
             raise InputError("the limits leave only one glass: free or widen at least two oxides")
         self.region, self.basis, self.notes = region, region.basis, list[str]()
@@ -324,11 +326,11 @@ class RegionSource:
         self.settings = repr((region.components, rules, step_pct, seed))
 
     def chunks(self) -> Iterator[Chunk]:
-        for numbers in stretches(self.total):
+        for numbers in chunk_ranges(self.total):
             if self._grid:
-                yield Gridded(self.region, numbers, self._grid)
+                yield GridChunk(self.region, numbers, self._grid)
             else:
-                yield Sampled(self.region, numbers, self._polytope, self._seed)
+                yield SampledChunk(self.region, numbers, self._polytope, self._seed)
 
     def finished(self, chunk: Chunk, best: Shortlist) -> None:
         """The shortlist holds all there is to know of these glasses."""
@@ -368,7 +370,7 @@ class FileSource:
             self.notes += [note for note in notes if note not in self.notes and len(self.notes) < _MAX_NOTES]
             self.unreadable += len(failed)
             numbers = count + np.arange(len(batch))
-            chunk = Given(batch.compositions, numbers[batch.valid])
+            chunk = TableChunk(batch.compositions, numbers[batch.valid])
             self._flying[id(chunk)] = batch, numbers
             count += len(batch)
             yield chunk

@@ -13,14 +13,14 @@ from thermo_glass.api.arguments import MEASUREMENT_PARAMETERS, with_shared_param
 from thermo_glass.api.predicting import percent_columns
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
-from thermo_glass.reading.basis import NoBasisError, check_basis
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import interpret
-from thermo_glass.reading.measurements import NoMeasurementsError, measured_glasses, measured_structure
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source, naming, open_table
-from thermo_glass.reading.tables.conversion import Converter
-from thermo_glass.reading.tables.table import Table
+from thermo_glass.reading.conversion import Converter
+from thermo_glass.reading.formats import naming, open_table
+from thermo_glass.reading.glasses import GlassTable, Source, interpret
+from thermo_glass.reading.keywords import Reading
+from thermo_glass.reading.measured_data import NoMeasurementsError, measured_glasses
+from thermo_glass.reading.measured_structure import measured_structure
+from thermo_glass.reading.roles import NoBasisError, check_basis
+from thermo_glass.reading.table import Table
 from thermo_glass.writing.results import Results, result_frame
 
 Content = Literal["compositions", "viscosities", "structure"]

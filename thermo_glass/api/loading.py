@@ -8,21 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-import numpy as np
-
 from thermo_glass.api.arguments import ModelSource, with_shared_parameters
-from thermo_glass.composition import Basis, Compositions
+from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.measurements import MeasuredProperties, Measurements
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import DEFAULT_MODEL, MODELS, load_model
-from thermo_glass.reading.basis import NoBasisError
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source
+from thermo_glass.reading.glasses import GlassTable, Source
+from thermo_glass.reading.keywords import Reading
+from thermo_glass.reading.roles import NoBasisError
 
 if TYPE_CHECKING:
-    from thermo_glass.reading.anchors import Anchors
+    from thermo_glass.reading.measured_data import Anchors
 
 Anchor: TypeAlias = "Source | Measurements | MeasuredProperties | Anchors | Iterable[str | Path] | None"
 LabelledModels = str | Sequence[ModelSource] | Mapping[str, ModelSource]
@@ -51,15 +48,6 @@ def anchor_sources(anchor: Any) -> list[Any]:
     return [] if anchor is None else [anchor]
 
 
-def _stacked(parts: list[MeasuredProperties]) -> MeasuredProperties:
-    values = {}
-    for name in dict.fromkeys(name for part in parts for name in part.values):
-        columns = [part.values.get(name, np.full(len(part.names), np.nan)) for part in parts]
-        values[name] = np.concatenate(columns)
-    names = tuple(name for part in parts for name in part.names)
-    return MeasuredProperties(names, Compositions.stack([part.compositions for part in parts]), values)
-
-
 def read_anchor_sources(
     anchor: Anchor,
     basis: Basis | None,
@@ -73,8 +61,7 @@ def read_anchor_sources(
     """
     if not (sources := anchor_sources(anchor)):
         return None
-    from thermo_glass.reading.anchors import read_anchors
-    from thermo_glass.reading.measurements import read_measurements
+    from thermo_glass.reading.measured_data import read_anchors, read_measurements
 
     options = {"glasses": glasses, "temperature_unit": units[0], "viscosity_unit": units[1]}
     inherited = reading if glasses is None else glasses.reading
@@ -91,7 +78,7 @@ def read_anchor_sources(
     properties = [part.properties for part in read if part.properties is not None]
     return read[0]._replace(
         viscosities=read_measurements(Measurements.stack(viscosities)) if viscosities else None,
-        properties=_stacked(properties) if properties else None,
+        properties=MeasuredProperties.stack(properties) if properties else None,
         notes=tuple(note for part in read for note in part.notes),
         failures=tuple(failure for part in read for failure in part.failures),
     )

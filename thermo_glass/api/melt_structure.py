@@ -26,12 +26,18 @@ from thermo_glass.arrays import Floats, join_texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.network import QN, mixing_entropy_J_mol_K, structure_of, units_of
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source
-from thermo_glass.speciation import Speciated, Tg_model, named_oxides, speciate
-from thermo_glass.structure_checks import SHARES, WITH_INTERVALS, intervals, verdicts
+from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
+from thermo_glass.reading.keywords import Reading
+from thermo_glass.speciation import (
+    SHARES,
+    WITH_INTERVALS,
+    Speciated,
+    Tg_model,
+    named_oxides,
+    speciate,
+    structure_domain,
+    structure_intervals,
+)
 from thermo_glass.units import as_kelvin
 from thermo_glass.writing.columns import Units
 from thermo_glass.writing.results import Results, compute_frame
@@ -168,13 +174,15 @@ def structure_results(
     }
     solved, warnings, domains = found.errors == "", found.warnings, {}
     for quantity, names in SHARES.items():
-        verdict, reasons = verdicts(state, quantity, solved & np.isfinite(ratios[names[0]]))
+        verdict, reasons = structure_domain(state, quantity, solved & np.isfinite(ratios[names[0]]))
         domains[f"{quantity}_domain"] = verdict
         if quantity in _WARNED_QUANTITIES:
             warnings = join_texts(warnings, reasons)
-        for name in names if quantity in WITH_INTERVALS else ():
-            columns[f"{name}_lo"], columns[f"{name}_hi"] = intervals(loaded, quantity, ratios[name], verdict)
-    domains["activities_domain"], _ = verdicts(state, "activity", solved)
+        if quantity in WITH_INTERVALS:
+            for name in names:
+                bounds = structure_intervals(loaded, quantity, ratios[name], verdict)
+                columns[f"{name}_lo"], columns[f"{name}_hi"] = bounds
+    domains["activities_domain"], _ = structure_domain(state, "activity", solved)
     results = _speciated_results(found, columns, units or Units())
     return replace(results, columns={**results.columns, **domains}, warnings=warnings)
 

@@ -23,25 +23,43 @@ from thermo_glass.api.predicting import predict
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.fitting import anchoring
-from thermo_glass.fitting.general import train, within_reach
-from thermo_glass.fitting.isokoms import shared_levels
-from thermo_glass.fitting.refit import refitter
+from thermo_glass.fitting.general.training import train, trainable
+from thermo_glass.fitting.stepwise import shared_levels
 from thermo_glass.measurements import MeasuredProperties, Measurements
 from thermo_glass.models.files import model_text
-from thermo_glass.models.protocol import Model, Savable
+from thermo_glass.models.properties import borrowing_notes
+from thermo_glass.models.protocol import Model, Refittable, Savable
 from thermo_glass.progress import progress_bar
-from thermo_glass.reading.anchors import OwnPredictionsError, read_anchors
-from thermo_glass.reading.measurements import MeasuredGlasses, read_measurements
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source
+from thermo_glass.reading.glasses import Source
+from thermo_glass.reading.keywords import Reading
+from thermo_glass.reading.measured_data import (
+    MeasuredGlasses,
+    OwnPredictionsError,
+    read_anchors,
+    read_measurements,
+)
 from thermo_glass.reading.text import capped
-from thermo_glass.validation.differences import findings, verdict
-from thermo_glass.validation.gain import Recipe, held_out_gain, trial_on_own_data
-from thermo_glass.validation.splits import FOLDS, Split, composition_groups, group_folds, labelled_groups
-from thermo_glass.validation.tables import difference_table, isokom_table, residual_table, score_table
-from thermo_glass.validation.trials import plan_hold_out, trial_held_out, trial_of_fit, trials_as_given
+from thermo_glass.validation.splits import (
+    FOLDS,
+    Split,
+    composition_groups,
+    group_folds,
+    labelled_groups,
+    plan_hold_out,
+)
+from thermo_glass.validation.trials import (
+    FitMethod,
+    isokom_table,
+    residual_table,
+    score_table,
+    trial_held_out,
+    trial_of_fit,
+    trial_on_own_data,
+    trials_as_given,
+)
+from thermo_glass.validation.verdicts import difference_table, findings, held_out_gain, verdict
 from thermo_glass.writing.columns import Units
-from thermo_glass.writing.files import write_atomically
+from thermo_glass.writing.output import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -210,7 +228,7 @@ def fit(
     if method == "adapt" and baseline is not None:
         usable, refused = _predictable(baseline, data)
     elif method == "train":
-        usable, refused = within_reach(data)
+        usable, refused = trainable(data)
 
     with progress_bar(1 + min(folds, len(usable)), "fitting", "fits", progress) as bar:
         if method == "stepwise":
@@ -220,13 +238,13 @@ def fit(
         elif method == "adapt" and baseline is not None:
             outcome = _adapted(baseline, usable, properties)
         else:
-            recipe = Recipe(lambda part: train(part, basis=terms))
-            outcome = _Outcome(recipe.fit(usable), recipe)
+            fit_method = FitMethod(lambda part: train(part, basis=terms))
+            outcome = _Outcome(fit_method.fit(usable), fit_method)
         bar.update()
-        trials = [trial_on_own_data(outcome.recipe, outcome.model, baseline, usable)]
+        trials = [trial_on_own_data(outcome.fit_method, outcome.model, baseline, usable)]
         summary = "The held-out check was skipped, so the error on new glasses is not known."
         if folds and baseline is not None:
-            trial, summary = held_out_gain(outcome.recipe, baseline, usable, folds, seed, bar.update)
+            trial, summary = held_out_gain(outcome.fit_method, baseline, usable, folds, seed, bar.update)
             trials += [trial] if trial else []
     tables = {**outcome.tables, "scores": score_table(trials), "residuals": residual_table(trials, usable)}
     notes = (
@@ -288,7 +306,7 @@ def _predictable(model: Model, data: Measurements) -> tuple[Measurements, list[s
 @dataclass(frozen=True, eq=False)
 class _Outcome:
     model: Model
-    recipe: Recipe
+    fit_method: FitMethod
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     notes: Sequence[str] = ()
 
@@ -300,24 +318,25 @@ def _stepwise(data: MeasuredGlasses, terms: str, database: DatabaseSource | None
     if terms == "species":
         species = covering_database(data.compositions) if database is None else load_database(database)
     result = fit_isokom_regression(data, species, data.properties)
-    recipe = Recipe(lambda part: fit_isokom_regression(part, species).model)
-    return _Outcome(result.model, recipe, result.tables(), result.notes)
+    fit_method = FitMethod(lambda part: fit_isokom_regression(part, species).model)
+    return _Outcome(result.model, fit_method, result.tables(), result.notes)
 
 
 def _hrma(data: MeasuredGlasses, settings: Mapping[str, Any]) -> _Outcome:
-    from thermo_glass.fitting.hrma.report import fit_hrma
+    from thermo_glass.fitting.hrma import fit_hrma
     from thermo_glass.models.arrhenius import VALID_LEVELS
 
     result = fit_hrma(data, **settings)
-    recipe = Recipe(lambda part: fit_hrma(part, **settings).model, highest_level=VALID_LEVELS[1])
-    return _Outcome(result.model, recipe, result.tables, result.notes)
+    fit_method = FitMethod(lambda part: fit_hrma(part, **settings).model, highest_level=VALID_LEVELS[1])
+    return _Outcome(result.model, fit_method, result.tables, result.notes)
 
 
 def _adapted(start: Model, data: Measurements, properties: MeasuredProperties | None) -> _Outcome:
     model = anchoring.anchor(start, data, properties)
     name = start.name if start.name.startswith("adapted ") else f"adapted {start.name}"
-    recipe = Recipe(lambda part: anchoring.anchor(start, part), inherits=True)
-    return _Outcome(replace(model, name=name, notes=()), recipe, notes=model.notes)
+    fit_method = FitMethod(lambda part: anchoring.anchor(start, part), inherits=True)
+    notes = (*model.notes, *borrowing_notes(model, model.lent_properties))
+    return _Outcome(replace(model, name=name, notes=()), fit_method, notes=notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -461,7 +480,7 @@ def _usual_plans(
     usual: Sequence[str], models: Mapping[str, Model], data: MeasuredGlasses, seed: int
 ) -> tuple[dict[str, list[Split]], list[str]]:
     """Those of the `usual` hold-outs that the models and the data allow, and notes on the others."""
-    fixed = [name for name, model in models.items() if not refitter(model)]
+    fixed = [name for name, model in models.items() if not isinstance(model, Refittable)]
     if len(fixed) == len(models):
         return {}, []
     if fixed:
@@ -486,12 +505,12 @@ def _asked_plans(
     if group_by is not None:
         groups = labelled_groups(data.column(group_by), data.compositions)
         plans[f"by {group_by}"] = group_folds(groups, seed=seed)
-    if plans and not any(refitter(model) for model in models.values()):
+    if plans and not any(isinstance(model, Refittable) for model in models.values()):
         raise InputError(f"a hold-out needs a model that can be refitted, unlike {', '.join(models)}")
     return plans
 
 
 def _residual_figure(residuals: pd.DataFrame, units: Units) -> Figure:
-    from thermo_glass.plots.comparison import comparison_figure
+    from thermo_glass.plots.viscosity import comparison_figure
 
     return comparison_figure(residuals, units)

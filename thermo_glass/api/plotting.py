@@ -17,13 +17,11 @@ from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
-from thermo_glass.plots.palette import subscripted
-from thermo_glass.plots.traces import sample_traces
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.measurements import MeasuredGlasses, read_measurements
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source
+from thermo_glass.plots.style import subscripted
+from thermo_glass.plots.viscosity import sample_traces
+from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
+from thermo_glass.reading.keywords import Reading
+from thermo_glass.reading.measured_data import MeasuredGlasses, read_measurements
 from thermo_glass.writing.columns import Units
 
 if TYPE_CHECKING:
@@ -90,8 +88,8 @@ def plot_viscosity(
     >>> ax.get_xlabel()
     'Temperature (°C)'
     """
-    from thermo_glass.plots.curves import draw_viscosity
     from thermo_glass.plots.style import axis_or_new, note_left_out
+    from thermo_glass.plots.viscosity import draw_viscosity
 
     units, models = Units(temperature_unit, viscosity_unit), overlaid_models(model)
     table = distinct_glasses(read_glasses(glasses, basis, **reading))
@@ -225,7 +223,7 @@ def plot_structure(
 def _plot_speciation(
     kind: SpeciationKind, table: GlassTable, ax: Axes | None, along: str | None, unit: str, **options: Any
 ) -> Axes:
-    from thermo_glass.plots.sweep import draw_results
+    from thermo_glass.plots.distributions import draw_distribution
 
     frame = (species if kind == "species" else structure)(table, temperature_unit=unit, **options)
-    return draw_results(ax, kind, table, frame, Units(unit), along)
+    return draw_distribution(ax, kind, table, frame, Units(unit), along)

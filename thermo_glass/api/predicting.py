@@ -28,20 +28,20 @@ from thermo_glass.models.changes import Changes
 from thermo_glass.models.properties import available_properties, borrowing_notes, predict_properties
 from thermo_glass.models.protocol import INSIDE, OUTSIDE, Contributions, Explainable, Model
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.options import Reading, of_any_file
-from thermo_glass.reading.sources import Source
-from thermo_glass.reading.temperatures import column_temperatures_K
+from thermo_glass.reading.glasses import GlassTable, Source, column_temperatures_K, read_glasses
+from thermo_glass.reading.keywords import Reading, of_any_file
 from thermo_glass.reading.text import quoted
 from thermo_glass.writing.columns import ERROR, LEADING_COLUMNS, WARNING, Units
-from thermo_glass.writing.predictions import (
+from thermo_glass.writing.results import (
+    Results,
     by_glass_and_model,
     change_columns,
+    compute_frame,
+    compute_frame_by_rows,
     default_levels,
     prediction_results,
+    property_results,
 )
-from thermo_glass.writing.results import Results, compute_frame, compute_frame_by_rows
 
 PROPERTY_NAMES = ", ".join([*(record.short_name for record in PROPERTIES.values()), LIQUIDUS_VISCOSITY])
 MAX_EXPLAINED_GLASSES = 10_000
@@ -193,8 +193,6 @@ def properties(
     >>> properties("SiO2=73 Na2O=14 CaO=13", "wt", only="density")["density_g_cm3"].round(1).item()
     2.5
     """
-    from thermo_glass.writing.properties import property_results
-
     units, loaded = Units(temperature_unit, viscosity_unit), load_model(model)
     table = read_glasses(glasses, basis, progress=progress, **reading)
     loaded = anchored_model(loaded, anchor, table.basis, glasses=table)
@@ -215,7 +213,7 @@ def properties(
 
 def property_named(word: str, choices: str) -> str:
     """The column of the property of `properties` that a word stands for. A refusal lists `choices`."""
-    from thermo_glass.formulation.quantities import named_quantity
+    from thermo_glass.formulation.targets import named_quantity
 
     quantity = named_quantity(word)
     if quantity is None or quantity.kind != "physical":

@@ -6,18 +6,21 @@ import numpy as np
 
 from thermo_glass.api.arguments import Names, Ranges, oxide_named, texts, words
 from thermo_glass.api.melt_structure import structure_results
-from thermo_glass.arrays import Floats
+from thermo_glass.arrays import Floats, merge_texts
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.constraints import Condition, parse_constraint, parse_limit
-from thermo_glass.formulation.quantities import Quantity, physical_names
-from thermo_glass.formulation.targets import Window
-from thermo_glass.models.properties import merged_messages, predict_properties, worst_domain
-from thermo_glass.models.protocol import Model
+from thermo_glass.formulation.region import Condition, parse_constraint, parse_limit
+from thermo_glass.formulation.targets import Quantity, Window, physical_names
+from thermo_glass.models.properties import predict_properties
+from thermo_glass.models.protocol import Model, worst_domain
 from thermo_glass.writing.columns import Units
-from thermo_glass.writing.predictions import default_levels, prediction_results
-from thermo_glass.writing.properties import property_columns, property_warnings
-from thermo_glass.writing.results import Results
+from thermo_glass.writing.results import (
+    Results,
+    default_levels,
+    prediction_results,
+    property_columns,
+    property_warnings,
+)
 
 SPECIFICATION_PARAMETERS = """
 windows : str, list of str or dict, optional
@@ -89,13 +92,13 @@ def glass_results(
         physical = predict_properties(model, glasses, shown, prediction)
         columns.update(property_columns(physical, units))
         if names := physical_names(aimed):
-            warnings = merged_messages(warnings, property_warnings(physical, names), physical.errors)
+            warnings = merge_texts(warnings, property_warnings(physical, names), physical.errors)
             verdicts = (physical.estimates[name].domain for name in names)
             columns["domain"] = worst_domain(prediction.domain, *verdicts)
     if names := [quantity.name for quantity in aimed if quantity.kind == "structure"]:
         structure = structure_results(glasses)
         columns.update({name: structure.columns[name] for name in names})
-        warnings = warnings if structure.warnings is None else merged_messages(warnings, structure.warnings)
+        warnings = warnings if structure.warnings is None else merge_texts(warnings, structure.warnings)
     columns["domain"] = columns.pop("domain")
     if matches:
         isokoms_K = prediction.curves.temperature_K([window.quantity.at for window in matches])

@@ -24,23 +24,24 @@ from thermo_glass.api.loading import Anchor, anchor_notes, anchor_sources, ancho
 from thermo_glass.api.melt_structure import species, structure
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.constraints import parse_number
-from thermo_glass.formulation.quantities import QUANTITY_NAMES, Quantity, named_quantity, physical_names
-from thermo_glass.formulation.triangle import Triangle
+from thermo_glass.formulation.region import Triangle, parse_number
+from thermo_glass.formulation.targets import QUANTITY_NAMES, Quantity, named_quantity, physical_names
 from thermo_glass.models.properties import borrowed_properties, predict_properties
 from thermo_glass.models.protocol import OUTSIDE, Model
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
-from thermo_glass.plots.palette import MUTED, glass_label, subscripted
-from thermo_glass.plots.titles import amount_title, column_title, typeset_heading
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source
+from thermo_glass.plots.style import (
+    MUTED,
+    amount_title,
+    column_title,
+    glass_label,
+    subscripted,
+    typeset_heading,
+)
+from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
+from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.text import listed, quoted
 from thermo_glass.writing.columns import ERROR, LEADING_COLUMNS, WARNING, Units
-from thermo_glass.writing.predictions import prediction_results
-from thermo_glass.writing.properties import property_results
-from thermo_glass.writing.results import Results, compute_frame
+from thermo_glass.writing.results import Results, compute_frame, prediction_results, property_results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -29,17 +29,16 @@ from thermo_glass.cli.printing import Output, Section, exit_if_failed, show_note
 from thermo_glass.cli.structure_commands import Tg_model_option, database_option
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
-from thermo_glass.fitting.hrma.forms import FORMS
+from thermo_glass.fitting.hrma import FORMS
 from thermo_glass.models.protocol import Model
-from thermo_glass.plots.files import save_figure
-from thermo_glass.plots.palette import glass_label
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import interpret
-from thermo_glass.reading.measurements import MeasuredGlasses, NoMeasurementsError, measured_glasses
-from thermo_glass.reading.sources import naming, open_table
-from thermo_glass.reading.tables.conversion import Converter
+from thermo_glass.plots.style import glass_label
+from thermo_glass.reading.conversion import Converter
+from thermo_glass.reading.formats import naming, open_table
+from thermo_glass.reading.glasses import GlassTable, interpret
+from thermo_glass.reading.measured_data import MeasuredGlasses, NoMeasurementsError, measured_glasses
 from thermo_glass.validation.splits import FOLDS
 from thermo_glass.writing.columns import ERROR, Units
+from thermo_glass.writing.output import save_figure
 
 _FIT_TITLES = {
     "coefficients": "Coefficients",
@@ -342,7 +341,7 @@ def _show_curves(
 def _draw_curves(
     table: GlassTable, measured: MeasuredGlasses | None, models: Mapping[str, Model], units: Units, path: Path
 ) -> None:
-    from thermo_glass.plots.comparison import curves_figure
+    from thermo_glass.plots.viscosity import curves_figure
 
     rows = np.flatnonzero(table.valid)
     if not len(rows):

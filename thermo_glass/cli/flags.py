@@ -17,10 +17,9 @@ import click
 from thermo_glass.cli.printing import Output
 from thermo_glass.errors import InputError
 from thermo_glass.models.registry import DEFAULT_MODEL
-from thermo_glass.plots.files import figure_format
 from thermo_glass.units import parse_temperature_K, temperatures_K
 from thermo_glass.writing.columns import parse_level
-from thermo_glass.writing.files import FORMATS, choose_format
+from thermo_glass.writing.output import FORMATS, choose_format, figure_format
 
 Decorator = Callable[[Any], Any]
 

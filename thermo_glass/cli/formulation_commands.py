@@ -21,10 +21,10 @@ from thermo_glass.cli.structure_commands import database_option
 from thermo_glass.composition import Basis
 from thermo_glass.curves import NAMED_LEVELS
 from thermo_glass.errors import InputError
-from thermo_glass.plots.files import save_figure
 from thermo_glass.reading.glasses import read_glasses
 from thermo_glass.writing.columns import ERROR, Units
-from thermo_glass.writing.effects import by_glass, effects_text, messages
+from thermo_glass.writing.output import save_figure
+from thermo_glass.writing.terminal import effects_by_glass, effects_messages, effects_text
 
 _MAX_GLASSES_PLOTTED = 24
 _NARROWEST_TABLE = 40
@@ -112,7 +112,7 @@ def effects_command(
 
 
 def _show_effect_messages(frame: pd.DataFrame) -> None:
-    texts = (text for rows in by_glass(frame) for text in messages(rows))
+    texts = (text for rows in effects_by_glass(frame) for text in effects_messages(rows))
     for text in islice(texts, MAX_MESSAGES_SHOWN):
         click.echo(text, err=True)
     if next(texts, None):

@@ -87,7 +87,7 @@ class _Commands(click.Group):
             sys.exit(EXIT_CLOSED_PIPE)
 
     def main(self, args: Sequence[str] | None = None, *more: Any, **settings: Any) -> Any:
-        from thermo_glass.reading.options import ReadingWarning
+        from thermo_glass.reading.keywords import ReadingWarning
 
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):

@@ -18,11 +18,10 @@ from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.registry import load_model
-from thermo_glass.plots.files import figure_format, save_figure
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import interpret, read_glasses
-from thermo_glass.reading.sources import naming, open_table
+from thermo_glass.reading.formats import naming, open_table
+from thermo_glass.reading.glasses import GlassTable, interpret, read_glasses
 from thermo_glass.writing.columns import ERROR
+from thermo_glass.writing.output import figure_format, save_figure
 from thermo_glass.writing.terminal import MAX_CARD_GLASSES
 
 
@@ -130,8 +129,8 @@ def read_with_points(
 ) -> tuple[GlassTable, Measurements | None]:
     """The glasses, and the points in the file `measured` or else in their own, which is opened only once."""
     from thermo_glass.api.plotting import measured_points
-    from thermo_glass.reading.measurements import NoMeasurementsError, measured_glasses
-    from thermo_glass.reading.tables.conversion import Converter
+    from thermo_glass.reading.conversion import Converter
+    from thermo_glass.reading.measured_data import NoMeasurementsError, measured_glasses
 
     with naming(source):
         table = open_table(source, reading)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from thermo_glass.reading.text import printable
 from thermo_glass.writing.columns import ERROR, LEADING_COLUMNS, WARNING, Units
-from thermo_glass.writing.files import choose_format, frame_text, write_atomically, write_frame
+from thermo_glass.writing.output import choose_format, frame_text, write_atomically, write_frame
 
 EXIT_SOME_FAILED = 1
 MAX_MESSAGES_SHOWN = 10

@@ -13,9 +13,9 @@ from thermo_glass.cli.printing import Output
 from thermo_glass.composition import Basis
 from thermo_glass.equilibrium import SOLVERS
 from thermo_glass.errors import InputError
-from thermo_glass.plots.files import save_figure
-from thermo_glass.structure_checks import SHARES
+from thermo_glass.speciation import SHARES
 from thermo_glass.writing.columns import ERROR
+from thermo_glass.writing.output import save_figure
 
 _SMALLEST_SHOWN_MOL = 5e-4
 
@@ -107,9 +107,9 @@ def _run(
         output.emit(shown)
     finally:
         if plot is not None and (frame["status"] != ERROR).any():
-            from thermo_glass.plots.sweep import draw_results
+            from thermo_glass.plots.distributions import draw_distribution
 
-            save_figure(draw_results(None, kind, table, frame, output.plot_units, along), plot)
+            save_figure(draw_distribution(None, kind, table, frame, output.plot_units, along), plot)
 
 
 def _main_species(frame: pd.DataFrame, database: str) -> pd.DataFrame:

@@ -439,6 +439,3 @@ def held_out(
         trained = calibrated(database, data.take(~rows), prior_scale)
         values[rows] = predicted(trained, data.take(rows))
     return values
-
-
-with_reach = with_calibration_range  # FORWARDING

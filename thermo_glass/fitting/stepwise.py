@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from species_db import Database, load_database
-from thermo_glass.arrays import Flags, Floats
+from thermo_glass.arrays import Flags, Floats, join_texts
 from thermo_glass.composition import Compositions
 from thermo_glass.curves import NAMED_LEVELS, TG_LEVEL, fit_vft
 from thermo_glass.errors import InputError
@@ -24,11 +24,12 @@ from thermo_glass.fitting.least_squares import (
 )
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.fitted_region import FittedRegion
-from thermo_glass.models.general.format1.foreign import on_oxides
+from thermo_glass.models.foreign import on_oxides
 from thermo_glass.models.isokom_regression import (
     INTERCEPT,
     PAPER_LEVELS,
     REACH,
+    STEPWISE_FOREIGN_RULE,
     Equation,
     IsokomRegression,
     Speciation,
@@ -207,7 +208,7 @@ def covering_database(compositions: Compositions, preferred: Database | None = N
 
 def _usable_glasses(measurements: Measurements, oxides: tuple[str, ...]) -> tuple[Flags, Floats, list[str]]:
     """Which glasses can be stated in these oxides, the mole fractions of those, and notes on the rest."""
-    mapped, names = on_oxides(measurements.compositions, oxides), measurements.names
+    mapped, names = on_oxides(measurements.compositions, oxides, STEPWISE_FOREIGN_RULE), measurements.names
     usable = mapped.errors == ""
     unusable = np.flatnonzero(~usable)
     notes = [f"{names[row]} was left out: {mapped.errors[row]}" for row in unusable[:_MAX_NAMED_GLASSES]]
@@ -216,8 +217,9 @@ def _usable_glasses(measurements: Measurements, oxides: tuple[str, ...]) -> tupl
     if usable.sum() < MIN_GLASSES:
         cause = f" ({notes[0]})" if notes else "; --method adapt works with fewer"
         raise InputError(f"the stepwise method needs {MIN_GLASSES} glasses and has {usable.sum()}{cause}")
-    if len(changed := np.flatnonzero(mapped.warnings != "")):
-        example = f"{names[changed[0]]}, where {mapped.warnings[changed[0]]}"
+    said = join_texts(mapped.warnings, mapped.notes)
+    if len(changed := np.flatnonzero(said != "")):
+        example = f"{names[changed[0]]}, where {said[changed[0]]}"
         notes.append(f"{len(changed)} glasses have components beyond the database, such as {example}")
     return usable, mapped.oxide_fractions[usable], notes
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from thermo_glass.arrays import Floats, Texts
+from thermo_glass.arrays import Floats, Texts, merge_texts
 from thermo_glass.composition import Compositions
 from thermo_glass.curves import NAMED_LEVELS
 from thermo_glass.errors import InputError
@@ -20,8 +20,8 @@ from thermo_glass.glass_properties import (
     GlassProperty,
     property_named,
 )
-from thermo_glass.models.properties import merged_messages, predict_properties, worst_domain
-from thermo_glass.models.protocol import Model, Prediction
+from thermo_glass.models.properties import predict_properties
+from thermo_glass.models.protocol import Model, Prediction, worst_domain
 from thermo_glass.units import LOG10_POISE_PER_PA_S, parse_temperature_K
 
 STRUCTURE_NAMES = ("Q0", "Q1", "Q2", "Q3", "Q4", "N4", "NBO_per_T")
@@ -66,7 +66,7 @@ class Quantity:
         return self.kind == "viscosity" or self.name == LIQUIDUS_VISCOSITY
 
     @property
-    def unit_miss(self) -> float:
+    def violation_scale(self) -> float:
         """The scale of this quantity: the difference that counts as much as 1 K when targets compete."""
         if self.record:
             return self.record.tolerance / MATCH_TOLERANCE_K
@@ -151,7 +151,7 @@ def estimate(
     if names := physical_names(quantities):
         physical = predict_properties(model, compositions, names, prediction)
         domain = worst_domain(domain, *(one.domain for one in physical.estimates.values()))
-        errors = merged_messages(errors, physical.errors)
+        errors = merge_texts(errors, physical.errors)
 
     values, low, high = np.empty((3, len(compositions), len(quantities)))
     for column, quantity in enumerate(quantities):
@@ -285,7 +285,7 @@ def matching_windows(
 def _hold_tolerance(word: str, quantity: Quantity, value: float, text: str) -> float:
     """Half the width of a window about `value`, from a number, a percentage or nothing."""
     if not word:
-        return MATCH_TOLERANCE_K * quantity.unit_miss
+        return MATCH_TOLERANCE_K * quantity.violation_scale
     if word.endswith("%") and (quantity.is_temperature or quantity.is_viscosity):
         unit = "kelvin" if quantity.is_temperature else "log units"
         raise InputError(f"give the tolerance in {text!r} in {unit}, not in percent")
@@ -341,6 +341,3 @@ def window_violations(windows: Sequence[Window], estimates: Estimates) -> Floats
         ends = (estimates.low, estimates.high) if window.whole_interval else (estimates.values,) * 2
         result[:, column] = np.maximum(window.low - ends[0][:, column], ends[1][:, column] - window.high)
     return result
-
-
-misses = window_violations  # FORWARDING

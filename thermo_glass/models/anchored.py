@@ -213,6 +213,11 @@ class AnchoredModel(RefitMixin):
     lender: Model | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def basis(self) -> str:
+        """That of a general base: "species" or "oxide"."""
+        return str(self.base.basis)  # type: ignore[attr-defined]
+
     def _shifted(self, curves: Curves, compositions: Compositions) -> tuple[ShiftedCurves, Floats]:
         process = self.corrections[VISCOSITY]
         shifts, blend = process.mean(compositions)

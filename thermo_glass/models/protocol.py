@@ -108,7 +108,7 @@ class Refittable(Protocol):
 class RefitMixin:
     """Makes our own kinds of model `Refittable`."""
 
-    def refit(self, measurements: Measurements) -> Model:
+    def refit(self: Model, measurements: Measurements) -> Model:
         """Fit a model of the same form to other measurements.
 
         Parameters

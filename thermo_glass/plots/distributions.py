@@ -15,7 +15,7 @@ from thermo_glass.errors import InputError
 from thermo_glass.network import P_QN
 from thermo_glass.plots import style
 from thermo_glass.plots.style import COLOURS, INK, MARKERS, STRUCTURE_LABELS, LegendEntries, colour, plain
-from thermo_glass.reading.glass_table import GlassTable
+from thermo_glass.reading.glasses import GlassTable
 from thermo_glass.units import ZERO_CELSIUS_K
 from thermo_glass.writing.columns import ERROR, Units
 

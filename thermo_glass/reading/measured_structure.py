@@ -12,7 +12,7 @@ import pandas as pd
 from thermo_glass.arrays import Floats, add_text
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.fitting.observations import LOG_ACTIVITY
+from thermo_glass.measurements import LOG_ACTIVITY
 from thermo_glass.network import P_QN, QN
 from thermo_glass.reading.conversion import Converter
 from thermo_glass.reading.formats import naming, open_table

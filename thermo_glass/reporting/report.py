@@ -22,11 +22,10 @@ import numpy as np
 import pandas as pd
 
 from species_db import DEFAULT_DATABASE, Database, load_database
-from thermo_glass.api.anchors import Anchor, anchor_notes, anchored_model, read_anchor_sources
-from thermo_glass.api.plots import Models, curve_labels, distinct_glasses, measured_points, overlaid_models
-from thermo_glass.api.predict import parse_request
-from thermo_glass.api.species import species
-from thermo_glass.api.structure import structure
+from thermo_glass.api.arguments import parse_request
+from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model, read_anchor_sources
+from thermo_glass.api.melt_structure import species, structure
+from thermo_glass.api.plotting import Models, curve_labels, distinct_glasses, measured_points, overlaid_models
 from thermo_glass.arrays import blank_texts
 from thermo_glass.composition import Basis
 from thermo_glass.curves import NAMED_LEVELS
@@ -43,11 +42,9 @@ from thermo_glass.plots.distributions import (
 )
 from thermo_glass.plots.style import axis_or_new, glass_label, subscripted, viscosity_title
 from thermo_glass.plots.viscosity import DRAWN_LEVELS, FURNACE_K, draw_viscosity, sample_traces
-from thermo_glass.reading.anchors import Anchors
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.sources import Source
+from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
+from thermo_glass.reading.keywords import Reading
+from thermo_glass.reading.measured_data import Anchors
 from thermo_glass.reading.text import listed
 from thermo_glass.reporting.summary import (
     Remark,

@@ -15,8 +15,8 @@ from thermo_glass.models.foreign import on_oxides
 from thermo_glass.models.properties import available_properties, borrowing_notes, predict_properties
 from thermo_glass.models.protocol import Model
 from thermo_glass.plots.style import STRUCTURE_LABELS, typeset_heading
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.structure_checks import SHARES
+from thermo_glass.reading.glasses import GlassTable
+from thermo_glass.speciation import SHARES
 from thermo_glass.writing.columns import (
     ERROR,
     INTERVAL_ENDINGS,

@@ -8,6 +8,7 @@ import numpy as np
 from thermo_glass.arrays import Flags, Floats, Integers, Texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.errors import InputError
+from thermo_glass.measurements import deal_into_folds
 
 FOLDS = 5
 # An oxide belongs to a glass's chemical system from this mole fraction on.
@@ -51,19 +52,11 @@ def labelled_groups(labels: Texts, compositions: Compositions) -> Integers:
 
 
 def group_folds(groups: Integers, folds: int = FOLDS, seed: int = 0) -> list[Split]:
-    """Group k-fold: folds that never divide a group; a fold for each group if those are fewer.
-
-    Groups go, largest first, into the smallest fold, so that the folds are of about equal size.
-    """
-    sizes = np.bincount(groups)
-    if len(sizes) < 2:
+    """Folds of about equal size that never divide a group; a fold for each group if those are fewer."""
+    if len(np.unique(groups)) < 2:
         raise InputError("all the glasses fall in one group, so none can be held out")
-    shuffled = np.random.default_rng(seed).permutation(len(sizes))
-    fold_of, filled = np.empty(len(sizes), dtype=int), np.zeros(min(folds, len(sizes)), dtype=int)
-    for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:
-        fold_of[group] = filled.argmin()
-        filled[fold_of[group]] += sizes[group]
-    return [Split(f"fold {fold + 1}", fold_of[groups] == fold) for fold in range(len(filled))]
+    dealt = deal_into_folds(groups, folds, np.random.default_rng(seed), by_size=True)
+    return [Split(f"fold {number}", held_out) for number, held_out in enumerate(dealt, start=1)]
 
 
 def _upper_quartile(content: Floats) -> float:

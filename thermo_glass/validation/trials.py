@@ -12,10 +12,9 @@ import pandas as pd
 
 from thermo_glass.arrays import Flags
 from thermo_glass.errors import InputError
-from thermo_glass.fitting.refit import refitter
 from thermo_glass.measurements import Measurements
-from thermo_glass.models.anchored.model import AnchoredModel
-from thermo_glass.models.protocol import Model
+from thermo_glass.models.anchored import AnchoredModel
+from thermo_glass.models.protocol import Model, Refittable
 from thermo_glass.validation.scores import Residuals, held_out_residuals, residuals, score
 from thermo_glass.validation.splits import Split
 
@@ -95,14 +94,16 @@ def trials_as_given(models: Mapping[str, Model], measurements: Measurements) -> 
 
 def _fitter(model: Model) -> Callable[[Measurements], Model]:
     """A model that cannot be refitted stays as it is."""
-    return refitter(model) or (lambda _: model)
+    return model.refit if isinstance(model, Refittable) else lambda _: model
 
 
 def trial_of_fit(models: Mapping[str, Model], measurements: Measurements) -> Trial:
     """Each model refitted to all the glasses and scored on them: the training error."""
     points, held_out, notes = {}, {}, []
     for name, model in models.items():
-        held_out[name] = NO if refitter(model) else held_out_status(training_glasses(model, measurements))
+        held_out[name] = (
+            NO if isinstance(model, Refittable) else held_out_status(training_glasses(model, measurements))
+        )
         try:
             points[name] = residuals(_fitter(model)(measurements), measurements)
         except InputError as error:
@@ -141,7 +142,7 @@ def trial_held_out(
         held_out[label] = YES
         if isinstance(model, AnchoredModel):
             held_out[label] = held_out_status(training_glasses(model.base, measurements), scored)
-        elif not refitter(model):
+        elif not isinstance(model, Refittable):
             held_out[label] = held_out_status(training_glasses(model, measurements), scored)
             notes.append(f"{label} cannot be refitted, so it is scored as given in every test")
     return Trial(name, points, held_out, notes)
@@ -191,6 +192,3 @@ def residual_table(trials: Sequence[Trial], measurements: Measurements) -> pd.Da
         for labels, points in _by_test_and_model(trials)
     ]
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
-
-
-from thermo_glass.validation.splits import plan_hold_out  # noqa  # FORWARDING

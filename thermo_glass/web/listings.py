@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thermo_glass.api.design import REFERENCE_PREFIX, design
-from thermo_glass.api.predict import predict_by_models
+from thermo_glass.api.glass_design import REFERENCE_PREFIX, design
+from thermo_glass.api.predicting import predict_by_models
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.plots.style import subscripted, superscripted
-from thermo_glass.reading.anchors import Anchors, OwnPredictionsError, read_anchors
-from thermo_glass.reading.basis import NoBasisError
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.measurements import NoMeasurementsError
-from thermo_glass.reading.sources import open_table
-from thermo_glass.reading.tables.headers import Kind, read_header
+from thermo_glass.reading.formats import open_table
+from thermo_glass.reading.glasses import GlassTable
+from thermo_glass.reading.headers import Kind, read_header
+from thermo_glass.reading.measured_data import Anchors, NoMeasurementsError, OwnPredictionsError, read_anchors
+from thermo_glass.reading.roles import NoBasisError
 from thermo_glass.reporting.report import report
 from thermo_glass.reporting.summary import Remark, remarks, shown_columns
 from thermo_glass.web.requests import (

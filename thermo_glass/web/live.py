@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from species_db import load_database
-from thermo_glass.api.effects import effects
-from thermo_glass.api.species import species
-from thermo_glass.api.structure import structure
+from thermo_glass.api.component_effects import effects
+from thermo_glass.api.melt_structure import species, structure
 from thermo_glass.arrays import Floats
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.curves import NAMED_LEVELS, TG_LEVEL
@@ -22,9 +21,9 @@ from thermo_glass.models.registry import load_model
 from thermo_glass.plots.distributions import main_species
 from thermo_glass.plots.style import subscripted, temperature_title, typeset_heading, viscosity_title
 from thermo_glass.plots.viscosity import DRAWN_LEVELS, Trace, named_levels, sample_traces
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.measurements import doubts
-from thermo_glass.reading.tables.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
+from thermo_glass.reading.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
+from thermo_glass.reading.glasses import GlassTable
+from thermo_glass.reading.measured_data import doubts
 from thermo_glass.reading.text import quoted
 from thermo_glass.reporting.summary import (
     Remark,

@@ -16,22 +16,20 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from thermo_glass.api.anchors import anchor_notes, anchored_model
-from thermo_glass.api.demands import oxide_named
+from thermo_glass.api.arguments import oxide_named
+from thermo_glass.api.loading import anchor_notes, anchored_model
 from thermo_glass.composition import OTHERS, Basis, Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.measurements import MeasuredProperties, Measurements
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import load_model
-from thermo_glass.reading.anchors import Anchors
-from thermo_glass.reading.glass_table import GlassTable
-from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.measurements import read_measurements
-from thermo_glass.reading.options import Reading
-from thermo_glass.reading.tables.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
-from thermo_glass.reading.tables.formulas import find_component
+from thermo_glass.reading.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
+from thermo_glass.reading.glasses import GlassTable, read_glasses
+from thermo_glass.reading.keywords import Reading
+from thermo_glass.reading.measured_data import Anchors, read_measurements
 from thermo_glass.reading.text import quoted
+from thermo_glass.reading.vocabulary import find_component
 from thermo_glass.reporting.summary import Remark
 from thermo_glass.units import parse_temperature_K, temperatures_K
 from thermo_glass.writing.columns import WARNING, Units

@@ -28,7 +28,7 @@ from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import DEFAULT_MODEL, MODELS, load_model
 from thermo_glass.plots.style import COLOURS, superscripted
-from thermo_glass.reading.options import ReadingWarning
+from thermo_glass.reading.keywords import ReadingWarning
 from thermo_glass.web import listings, live, requests
 from thermo_glass.web.requests import Answer, Offered, Request, page_wording
 

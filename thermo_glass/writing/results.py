@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text, blank_texts, join_texts
 from thermo_glass.composition import Compositions
 from thermo_glass.curves import NAMED_LEVELS, VFT
-from thermo_glass.models.anchored.covariance import span_half_width_K
 from thermo_glass.models.changes import Change, Changes
-from thermo_glass.models.properties import property_label, worst_domain
-from thermo_glass.models.protocol import Bounds, Prediction, PropertyPrediction
+from thermo_glass.models.gaussian_process import span_half_width_K
+from thermo_glass.models.properties import property_label
+from thermo_glass.models.protocol import Bounds, Prediction, PropertyPrediction, worst_domain
 from thermo_glass.progress import progress_bar
-from thermo_glass.reading.glass_table import GlassTable
+from thermo_glass.reading.glasses import GlassTable
 from thermo_glass.units import short_number
 from thermo_glass.writing.columns import (
     ERROR,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from species_db import load_database
-from thermo_glass.arrays import Flags, Floats, Integers
+from thermo_glass.arrays import Flags, Floats
 from thermo_glass.curves import FROZEN_LEVEL
 from thermo_glass.equilibrium import solve
 from thermo_glass.errors import InputError
@@ -17,7 +17,7 @@ from thermo_glass.fitting.general.loss import LOWEST_LEVEL, Labels, TrainingSet,
 from thermo_glass.fitting.general.networks import fit_network
 from thermo_glass.fitting.general.settings import BASES, Settings, descriptors_for, settings_for
 from thermo_glass.glass_properties import PROPERTIES
-from thermo_glass.measurements import Measurements
+from thermo_glass.measurements import Measurements, deal_into_folds
 from thermo_glass.models.foreign import FOREIGN_RULE, on_oxides
 from thermo_glass.models.gaussian_process import fitted_constants
 from thermo_glass.models.general.descriptors import Descriptors
@@ -59,12 +59,6 @@ def _describe(
         terms.append(sparse.csr_array(np.where(np.abs(dense) > 1e-6, dense, 0.0)))
         inputs.append(descriptors.inputs(fractions[rows], state).astype(np.float32))
     return sparse.vstack(terms, format="csr"), np.vstack(inputs)
-
-
-def _folds(sources: Integers, count: int, random: np.random.Generator) -> list[Flags]:
-    names, position = np.unique(sources, return_inverse=True)
-    fold = random.permutation(len(names))[position] % count
-    return [fold == index for index in range(min(count, len(names)))]
 
 
 class _Clusters:
@@ -191,7 +185,7 @@ def fit_model(data: TrainingSet, basis: str, settings: Settings, name: str) -> t
     outputs = terms @ fit_regression(descriptors, terms, labels, [], quick)[0]
     is_wrong = np.zeros(len(labels), dtype=bool)
     if settings.source_stiffness is not None:
-        folds = _folds(data.sources, 3, random)
+        folds = deal_into_folds(data.sources, 3, random, by_size=False)
         outputs = _fit_ensemble(labels, inputs, outputs, outputs, folds, quick).outputs
         neighbours = clusters.held_out_neighbours(labels.take(data.measured[labels.glass]), outputs, folds)
         is_wrong = _wrong_series(labels, outputs, neighbours)
@@ -201,7 +195,7 @@ def fit_model(data: TrainingSet, basis: str, settings: Settings, name: str) -> t
         terms = _describe(descriptors, data.fractions, Tg_K)[0]
 
     # The fit itself.
-    folds = _folds(data.sources, settings.folds, random)
+    folds = deal_into_folds(data.sources, settings.folds, random, by_size=False)
     weights, held_out = fit_regression(descriptors, terms, labels, folds, settings)
     ensemble = _fit_ensemble(labels, inputs, terms @ weights, held_out, folds, settings)
 

@@ -281,12 +281,12 @@ class Problem:
             interval_end = high if sign > 0.0 else low
             judged = interval_end if window.whole_interval else values
             # The scale shrinks for a window so narrow that the optimisers' margins would close it.
-            scale = min(window.quantity.unit_miss, window.high - window.low)
+            scale = min(window.quantity.violation_scale, window.high - window.low)
             violations[:, number] = sign * (judged[:, column] - bound) / scale
         residuals = _AIM_WEIGHT_PER_K * (values[:, list(self.aims)] - list(self.aims.values()))
         cost = self.request.cost(compositions) / self._cost_unit
         if goal := self.request.goal:
-            one_percent = _GOAL_K_PER_PCT * goal.quantity.unit_miss
+            one_percent = _GOAL_K_PER_PCT * goal.quantity.violation_scale
             cost = goal.sign * values[:, len(self.request.windows)] / one_percent
         ln_width = np.zeros(len(values))
         if self.with_widths:

@@ -16,10 +16,8 @@ import numpy as np
 from species_db import load_database
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.quantities import Quantity, physical_names
-from thermo_glass.formulation.screening.criteria import Criteria
-from thermo_glass.formulation.screening.shortlist import FATES, Shortlist
-from thermo_glass.formulation.targets import Window
+from thermo_glass.formulation.screening.criteria import FATES, Criteria, Shortlist
+from thermo_glass.formulation.targets import Quantity, Window, physical_names
 from thermo_glass.models.anchored import AnchoredModel
 from thermo_glass.models.files import released_rules, without_released_rules
 from thermo_glass.models.foreign import FOREIGN_RULE

@@ -134,9 +134,3 @@ class TableChunk(Chunk):
 def chunk_ranges(count: int) -> Iterator[range]:
     """The numbers of `count` glasses, a chunk at a time."""
     return (range(start, min(start + CHUNK_GLASSES, count)) for start in range(0, count, CHUNK_GLASSES))
-
-
-Given = TableChunk  # FORWARDING
-Gridded = GridChunk  # FORWARDING
-Sampled = SampledChunk  # FORWARDING
-stretches = chunk_ranges  # FORWARDING

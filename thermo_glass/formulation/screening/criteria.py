@@ -138,7 +138,7 @@ class Criteria:
 
     def _worst_violation(self, violations: Floats) -> Floats:
         """Of each glass over all windows, in kelvin or its like."""
-        return (violations / [window.quantity.unit_miss for window in self.windows]).max(axis=1)
+        return (violations / [window.quantity.violation_scale for window in self.windows]).max(axis=1)
 
     def _near_miss(self, violations: Floats) -> tuple[float, str]:
         worst = np.nan_to_num(self._worst_violation(violations), nan=_HUGE, posinf=_HUGE)

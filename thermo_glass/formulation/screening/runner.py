@@ -13,10 +13,9 @@ from itertools import chain, islice
 from typing import Any
 
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.screening.checkpoint import State
+from thermo_glass.formulation.screening.checkpoint import Fingerprint, State, refusal
 from thermo_glass.formulation.screening.chunks import Chunk
 from thermo_glass.formulation.screening.criteria import Criteria, Shortlist
-from thermo_glass.formulation.screening.fingerprint import Fingerprint, refusal
 
 _Results = Generator[tuple[Chunk, Shortlist], None, None]
 """Each chunk with its shortlist, in order. Closing the generator stops the workers."""

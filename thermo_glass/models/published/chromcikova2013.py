@@ -15,9 +15,12 @@ import pandas as pd
 from species_db import load_database
 from thermo_glass.composition import Compositions
 from thermo_glass.measurements import Measurements
+from thermo_glass.models.files import released_rules
 from thermo_glass.models.fitted_region import FittedRegion
+from thermo_glass.models.foreign import ForeignRule
 from thermo_glass.models.isokom_regression import (
     INTERCEPT,
+    KIND,
     PAPER_LEVELS,
     Equation,
     IsokomRegression,
@@ -106,4 +109,6 @@ def load(name: str) -> IsokomRegression:
         {level: equations[column] for level, column in zip(PAPER_LEVELS, ISOKOM_COLUMNS, strict=True)},
         properties,
         speciation,
+        # Its answers stay those of the first release, whatever becomes of the rule in use.
+        ForeignRule.from_document(released_rules()[KIND]["foreign"]),
     )

@@ -18,10 +18,10 @@ from thermo_glass.composition import OTHERS, Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.fitting.least_squares import solve_least_squares
 from thermo_glass.measurements import Measurements
-from thermo_glass.models import valence
 from thermo_glass.models.arrhenius import SINGLE_VALENCE, Arrhenius
 from thermo_glass.models.fitted_region import FittedRegion
 from thermo_glass.models.polynomial import amounts_of, factors, term_values, variables
+from thermo_glass.models.scope import converted, valence_conversions
 from thermo_glass.units import LN10
 
 FORMS = ("first-order", "reduced", "second-order", "second-order-only", "pruned")
@@ -124,8 +124,8 @@ class ArrheniusFit:
 def prepare(measurements: Measurements) -> tuple[Measurements, list[str]]:
     """The points that the paper would use, with compositions by weight and in single valence; and notes."""
     given = measurements.compositions
-    changes = valence.conversions(given.components, SINGLE_VALENCE, given.basis)
-    glasses = valence.converted(given, changes)
+    changes = valence_conversions(given.components, SINGLE_VALENCE, given.basis)
+    glasses = converted(given, changes)
     notes = [f"{name} is counted as {form}" for name, (form, _) in changes.items()]
 
     fluid = measurements.log10_viscosity_Pa_s <= np.log10(MAX_VISCOSITY_PA_S)

@@ -1,4 +1,0 @@
-"""FORWARDING"""
-
-# ruff: noqa
-from benchmarks.solver import CanteraSolution

@@ -1,5 +1,0 @@
-"""FORWARDING"""
-
-# ruff: noqa
-from benchmarks.solver import FAMILIES
-from benchmarks.solver import random_glasses

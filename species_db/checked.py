@@ -1,4 +1,0 @@
-"""FORWARDING"""
-
-# ruff: noqa
-from species_db.records import CheckedRegion

@@ -1,4 +1,0 @@
-"""FORWARDING"""
-
-# ruff: noqa
-from thermo_glass.formulation.screening.runner import run_screen

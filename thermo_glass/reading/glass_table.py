@@ -1,4 +1,0 @@
-"""FORWARDING"""
-
-# ruff: noqa
-from thermo_glass.reading.glasses import GlassTable

@@ -1,3 +1,0 @@
-"""FORWARDING"""
-
-# ruff: noqa
