@@ -109,7 +109,8 @@ def deal_into_folds(groups: Integers, count: int, random: np.random.Generator, b
     With `by_size` the groups go, largest first, into the smallest fold, so that the folds have about equally
     many glasses. Without, they have equally many groups.
 
-    >>> [fold.sum().item() for fold in deal_into_folds(np.array([5, 5, 7, 9]), 2, np.random.default_rng(), True)]
+    >>> folds = deal_into_folds(np.array([5, 5, 7, 9]), 2, np.random.default_rng(0), by_size=True)
+    >>> [held.sum().item() for held in folds]
     [2, 2]
     """
     _, position, sizes = np.unique(groups, return_inverse=True, return_counts=True)

@@ -39,7 +39,7 @@ def isokom_K(run, model):
 )
 def test_a_saved_fit_predicts_a_new_glass(run, melts, choice):
     run("fit", "melts.csv", *choice.split(), "--folds", "0", "--save", "mine.json")
-    assert json.loads(Path("mine.json").read_text())["format_version"] == 2
+    assert json.loads(Path("mine.json").read_text())["format_version"] == 3
     assert isokom_K(run, "mine.json") == pytest.approx(isokom_K(run, "lakatos1976") + 40.0, abs=12.0)
 
 
@@ -143,7 +143,8 @@ def test_the_first_file_format_still_loads():
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        ({"format_version": 3}, "format version is 3"),
+        ({"format_version": 4}, "format version is 4"),
+        ({"format_version": 3}, "lacks 'rules'"),
         ({"start_K": {"PbO": 1.0}}, "unknown term 'PbO'"),
         ({"converged_K": {"SiO2": "1"}}, "not a finite number"),
         ({"isokoms_K": {"3": {"intercept": 1300}}}, "two or more"),

@@ -12,7 +12,7 @@ from thermo_glass.fitting.least_squares import (
     least_squares,
     leave_one_out_with_elimination,
 )
-from thermo_glass.fitting.stepwise import choose_isokoms
+from thermo_glass.fitting.stepwise import choose_isokoms, fit_isokom_regression
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.isokom_regression import PAPER_LEVELS
 
@@ -118,3 +118,13 @@ def test_raw_points_become_isokoms_only_where_they_reach(low, high):
 def test_one_point_a_glass_is_refused():
     with pytest.raises(InputError, match="two viscosity levels"):
         choose_isokoms(raw_points(random_curves(8), 3.0, 3.0, points=1))
+
+
+def test_a_new_fit_follows_the_foreign_rule_in_use_and_says_what_it_left_out(soda_limes):
+    model = fit_isokom_regression(soda_limes, None).model
+    amounts = [[74.0, 14.0, 10.0, 2.0, sulphate] for sulphate in (0.2, 0.8)]
+    glasses = Compositions.from_amounts(["SiO2", "Na2O", "CaO", "Al2O3", "SO3"], amounts, "wt")
+    prediction = model.predict(glasses)
+    assert prediction.domain.tolist() == ["inside", "edge"]
+    assert prediction.notes.tolist() == ["SO3 left out as a trace", ""]
+    assert prediction.warnings[0] == "" and "SO3" in prediction.warnings[1]

@@ -52,7 +52,7 @@ def answers(path):
         ("trained-oxide.json", "foreign/relatives/ThO2", []),
         ("trained-oxide.json", "foreign/max_fraction", 0.06),
         ("trained-oxide.json", "fade/end", 0.9),
-        ("trained-oxide.json", "domain/outside_distance", 0.1),
+        ("trained-oxide.json", "domain/outside_excess", 0.5),
         ("trained-oxide.json", "covariance/quantities/viscosity/change/chemistry", 0.5),
         ("anchored-twice.json", "anchors/tail_factor", 3.0),
         ("anchored-twice.json", "covariance/quantities/viscosity/local/hot", 0.5),
@@ -136,6 +136,7 @@ def test_the_shipped_models_have_the_rules_in_use(model):
         "covariance": fitted_constants(),
     }
     assert model.to_document()["rules"] == in_use
+    assert set(model.property_names) < set(in_use["covariance"]["quantities"])
 
 
 def test_a_file_of_format_1_still_gives_what_it_gave():

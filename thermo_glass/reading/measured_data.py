@@ -98,7 +98,8 @@ def read_measurements(
     glasses : GlassTable, optional
         A source without compositions takes them from these, by name.
     **reading
-        The keywords of `read_glasses`.
+        As for `read_glasses`: `sheet`, `encoding`, `decimal`, `ferric_fraction`, `oxygen`,
+        `melting_temperature`, `ignore`, `normalise` and `every_row`.
 
     Returns
     -------

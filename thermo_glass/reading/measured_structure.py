@@ -76,7 +76,8 @@ def read_structure(
     temperature_unit : {"C", "K"}, optional
         The unit of a column of temperatures that states none.
     **reading
-        The keywords of `read_glasses`.
+        As for `read_glasses`: `sheet`, `encoding`, `decimal`, `ferric_fraction`, `oxygen`,
+        `melting_temperature`, `ignore`, `normalise` and `every_row`.
 
     Returns
     -------

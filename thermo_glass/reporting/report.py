@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 from species_db import DEFAULT_DATABASE, Database, load_database
-from thermo_glass.api.arguments import parse_request
+from thermo_glass.api.arguments import DatabaseSource, Values, parse_request, with_shared_parameters
 from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model, read_anchor_sources
 from thermo_glass.api.melt_structure import species, structure
 from thermo_glass.api.plotting import Models, curve_labels, distinct_glasses, measured_points, overlaid_models
@@ -114,6 +114,7 @@ class Section:
     tables: Sequence[Table] = ()
 
 
+@with_shared_parameters()
 def report(
     glasses: Source,
     basis: Basis | None = None,
@@ -121,8 +122,8 @@ def report(
     path: str | Path | None = None,
     model: Models = DEFAULT_MODEL,
     anchor: Anchor = None,
-    database: str | Path | Database = DEFAULT_DATABASE,
-    at: Sequence[float | str] | float | str = (),
+    database: DatabaseSource = DEFAULT_DATABASE,
+    at: Values = (),
     measured: Source | Measurements | None = None,
     title: str | None = None,
     temperature_unit: str = "C",
@@ -135,8 +136,6 @@ def report(
     ----------
     glasses : DataFrame, dict, path or str
         One glass or up to 2,000, as for `predict`.
-    basis : {"mol", "wt"}, optional
-        Needed unless the input states it.
     path : str or pathlib.Path, optional
         A file to write the page to.
     model : str, path or Model, or a list of them
@@ -144,8 +143,6 @@ def report(
     anchor : DataFrame, dict, path or list of paths, optional
         Measured glasses that every model must honour; see `anchored_model`. They are drawn on the curves,
         unless `measured` is given.
-    database : str, path or Database
-        The species database.
     at : float, str or a sequence of them
         Temperatures at which to give the viscosity, as for `predict`. Four or more replace the round ones
         of the table.
@@ -153,10 +150,8 @@ def report(
         Points to draw on the curves, as for `plot_viscosity`.
     title : str, optional
         The heading. By default, the glass's name or the number of glasses.
-    temperature_unit : {"C", "K"}
-    viscosity_unit : {"Pas", "dPas", "poise"}
-    **reading
-        How to read `glasses`; see `read_glasses`.
+    temperature_unit : {"C", "K"}, default "C"
+        The unit of the temperatures shown, and of those given as bare numbers.
 
     Returns
     -------
