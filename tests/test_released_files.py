@@ -1,5 +1,7 @@
 """Files saved by each release give what they gave. See data/README.md."""
 
+import filecmp
+import shutil
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +11,8 @@ import pytest
 
 import thermo_glass
 from thermo_glass.composition import Compositions
+from thermo_glass.models.files import RELEASED
+from thermo_glass.models.general import FOLDER
 
 FORMAT_1, FORMAT_2 = (Path(__file__).parent / "data" / name for name in ("format1", "format2"))
 load = cache(thermo_glass.load_model)
@@ -165,7 +169,6 @@ SCREENS = {
         "windows": "density=2.4:2.6",
         "minimise": "expansion",
     },
-    # Once the default model or database changes, these two must be refused instead.
     FORMAT_2 / "screen-default.json": {"windows": "softening=690C:730C", "minimise": "density"},
     FORMAT_2 / "screen-structure.json": {
         "model": "fluegel2007",
@@ -179,21 +182,28 @@ def screened(path, samples, checkpoint=None):
     return thermo_glass.screen(**REGION | SCREENS[path], samples=samples, keep=3, checkpoint=checkpoint)
 
 
-RESUMED = [path for path in SCREENS if results_file(path, "screen").exists()]
+# These rest on the default model of release 0.2.0, and on its database.
+ON_THE_DEFAULT = (FORMAT_2 / "screen-default.json", FORMAT_2 / "screen-structure.json")
+DEFAULT_IS_REFITTED = not filecmp.cmp(FOLDER / "species.json", RELEASED / "species-0.2.0.json", shallow=False)
+REFUSED = {FORMAT_1 / "screen-structure.json": "other species"}
+if DEFAULT_IS_REFITTED:
+    REFUSED |= dict.fromkeys(ON_THE_DEFAULT, "has changed since the checkpoint was saved")
 
 
-@pytest.mark.parametrize("path", RESUMED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def label(path):
+    return f"{path.parent.name}-{path.stem}"
+
+
+@pytest.mark.parametrize("path", [path for path in SCREENS if path not in REFUSED], ids=label)
 def test_a_released_checkpoint_resumes(path, tmp_path):
-    checkpoint = tmp_path / path.name
-    checkpoint.write_bytes(path.read_bytes())
-    frame = screened(path, 10_200, checkpoint)
+    frame = screened(path, 10_200, shutil.copy(path, tmp_path))
     assert any("after 10,000 glasses" in note for note in frame.attrs["notes"])
     assert_as_released(frame, path, "screen")
 
 
-def test_a_released_checkpoint_of_structure_is_refused_and_left_whole(tmp_path):
-    path = FORMAT_1 / "screen-structure.json"
-    (tmp_path / path.name).write_bytes(content := path.read_bytes())
-    with pytest.raises(thermo_glass.InputError, match="other species"):
-        screened(path, 10_200, tmp_path / path.name)
-    assert (tmp_path / path.name).read_bytes() == content
+@pytest.mark.parametrize("path", REFUSED, ids=label)
+def test_a_released_checkpoint_of_a_changed_model_is_refused_and_left_whole(path, tmp_path):
+    checkpoint = shutil.copy(path, tmp_path)
+    with pytest.raises(thermo_glass.InputError, match=REFUSED[path]):
+        screened(path, 10_200, checkpoint)
+    assert filecmp.cmp(checkpoint, path, shallow=False)

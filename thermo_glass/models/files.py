@@ -94,7 +94,7 @@ def read_model(path: Path) -> Model:
 
 
 def read_number(value: Any, meaning: str, low: float = -1e30, high: float = 1e30) -> float:
-    if type(value) not in (int, float) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         raise ValueError(f"{meaning} is not a finite number")
     if not low <= value <= high:
         raise ValueError(f"{meaning} must be from {low:g} to {high:g}")
