@@ -16,7 +16,7 @@ from thermo_glass.arrays import Floats, Integers
 from thermo_glass.equilibrium import Equilibrium
 from thermo_glass.equilibrium.derivatives import by_temperature
 from thermo_glass.fitting.least_squares import Regression, least_squares
-from thermo_glass.fitting.stepwise import Candidates
+from thermo_glass.fitting.stepwise import CandidateTerms
 from thermo_glass.models.isokom_regression import INTERCEPT, PAPER_LEVELS, Equation, Speciation, evaluate
 from thermo_glass.models.published import chromcikova2013 as paper
 from thermo_glass.plots.style import INK, LINE_STYLES, MUTED, colour, new_figure, subscripted
@@ -93,7 +93,7 @@ def oxide_eliminations() -> pd.DataFrame:
     """Backward elimination from all the oxides, against the printed equations."""
     rows = {}
     for column in paper.COLUMNS[:-1]:
-        fit = Candidates.of_oxides(paper.OXIDES, FRACTIONS).regress(MEASURED[column].to_numpy())
+        fit = CandidateTerms.of_oxides(paper.OXIDES, FRACTIONS).regress(MEASURED[column].to_numpy())
         printed = pd.Series(paper.OXIDE_EQUATIONS[column])
         gaps = (pd.Series(fit.coefficients, fit.terms) - printed).abs()
         rows[column] = {"same terms": fit.terms == tuple(printed.index), "largest gap": round(gaps.max(), 1)}

@@ -1,6 +1,6 @@
 """Array types, and the per-glass message arrays that travel beside results."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,17 @@ def merge_texts(first: Texts, *others: Texts) -> Texts:
             parts = (*merged[row].split("; "), *other[row].split("; "))
             merged[row] = "; ".join(filter(None, dict.fromkeys(parts)))
     return merged
+
+
+def capped(messages: Sequence[str], things: str, most: int = 10) -> list[str]:
+    """The first few messages, and one that counts the rest.
+
+    >>> capped(["a failed", "b failed", "c failed"], "failures", most=1)
+    ['a failed', 'and 2 more failures']
+    """
+    if len(messages) <= most:
+        return list(messages)
+    return [*messages[:most], f"and {len(messages) - most:,} more {things}"]
 
 
 def texts_by_pattern(flags: Flags, describe: Callable[[list[int]], str]) -> Texts:

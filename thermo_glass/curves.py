@@ -5,13 +5,13 @@ Parameters have shape (glasses,). Arguments are a scalar, (k,) for the same valu
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from thermo_glass.arrays import Floats, Integers
-from thermo_glass.units import GAS_CONSTANT_J_MOL_K, LN10
+from thermo_glass.units import GAS_CONSTANT_J_MOL_K, J_PER_KJ, LN10
 
 TG_LEVEL = 12.0
 # Five of the isokoms of Chromčíková et al. 2013; softening is at 6.6, as in Fluegel 2007.
@@ -28,6 +28,23 @@ GAP_LIMITS = (0.2, 50.0)
 # The VFT fit starts from this A, and changes ln(gap) by at most this much in a step.
 _FIRST_A_LOG10_PA_S = -3.0
 _MAX_LN_GAP_STEP = 0.7
+
+
+class CurveProperty(NamedTuple):
+    """How users know a property of the curve: by `short_name`, and as its value times `scale` in `column`."""
+
+    short_name: str
+    column: str
+    scale: float = 1.0
+
+
+CURVE_PROPERTIES = {
+    "Tg_K": CurveProperty("Tg", "Tg_K"),
+    "E_low_J_mol": CurveProperty("E_low", "E_low_kJ_mol", 1.0 / J_PER_KJ),
+    "E_high_J_mol": CurveProperty("E_high", "E_high_kJ_mol", 1.0 / J_PER_KJ),
+    "fragility": CurveProperty("fragility", "fragility"),
+}
+"""By their keys in `curve_properties` and in a model's `Prediction`."""
 
 
 class Curves(Protocol):

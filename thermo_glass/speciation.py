@@ -1,15 +1,17 @@
 """From any compositions to their checked equilibrium, and how far the structure that it gives can be trusted.
 
-`speciate` chooses each glass's temperature, solves it, and says what the user must be told.
+`speciate` chooses each glass's temperature, solves it, and says what the user must be told. `species_amounts`
+and `network_structure` give its results by name.
 
 Trust depends on whether glasses like it were measured. Those are sorted into families by what they hold, with
 the alkalis counted as one component and the alkaline earths as another. A glass is as far from a family as
 the mol% that would have to be exchanged to bring it within the family's ranges. The limits are our judgement.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,13 +25,20 @@ from thermo_glass.errors import InputError
 from thermo_glass.models.foreign import counted_as, on_oxides
 from thermo_glass.models.protocol import EDGE, INSIDE, OUTSIDE, Model
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
-from thermo_glass.network import P_QN, QN
+from thermo_glass.network import P_QN, QN, mixing_entropy_J_mol_K, structure_of
+
+SpeciationKind = Literal["species", "structure"]
 
 SHARES = {"Qn": QN, "N4": ("N4",), "P_Qn": P_QN, "Al4": ("Al4",)}
 """The columns of each quantity that is a share of an element."""
 WITH_INTERVALS = ("Qn", "N4", "P_Qn")
+OXIDE_OF_SHARE = {"Qn": "SiO2", "N4": "B2O3", "P_Qn": "P2O5", "Al4": "Al2O3"}
+PAPER_DATABASE = "chromcikova2013"
+"""Also the name of the model that gives its Tg."""
 
-_PAPER = "chromcikova2013"
+_LEADING_RATIOS = (*QN, "N4", "NBO_per_T", "Al_compensated")
+# The other quantities are often of a minor oxide, so their verdicts do not make a warning.
+_WARNED_QUANTITIES = ("Qn", "N4")
 # A failed row is solved here and then blanked, so that arrays keep one row a glass.
 _PLACEHOLDER_K = 1000.0
 
@@ -57,9 +66,29 @@ class Speciated:
     notes: Texts
 
 
+@dataclass(frozen=True, eq=False)
+class MeltDescription:
+    """`values` are NaN for a glass with an error. `domains` say whether melts like each were measured."""
+
+    temperature_K: Floats
+    values: Mapping[str, Floats]
+    warnings: Texts
+    errors: Texts
+    notes: Texts
+    domains: Mapping[str, Texts] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, found: Speciated, values: Mapping[str, Floats]) -> "MeltDescription":
+        def blanked(column: Floats) -> Floats:
+            return np.where(found.errors == "", column, np.nan)
+
+        known = {name: blanked(column) for name, column in values.items()}
+        return cls(blanked(found.state.temperature_K), known, found.warnings, found.errors, found.notes)
+
+
 def Tg_model(database: Database, model: str | Path | Model | None) -> Model:
     """By default the paper's model for the paper's database, and otherwise the default one."""
-    return load_model(model or (_PAPER if database.name == _PAPER else DEFAULT_MODEL))
+    return load_model(model or (PAPER_DATABASE if database.name == PAPER_DATABASE else DEFAULT_MODEL))
 
 
 def _predicted_Tg(compositions: Compositions, model: Model, known: Texts) -> tuple[Floats, Texts, Texts]:
@@ -111,10 +140,48 @@ def speciate(
     return Speciated(state, warnings, errors, mapped.notes)
 
 
-def named_oxides(compositions: Compositions, database: Database) -> list[str]:
+def _named_oxides(compositions: Compositions, database: Database) -> list[str]:
     """The database's oxides that these components stand for, whatever their amounts."""
     named = {oxide for name in compositions.components for oxide in counted_as(name, database.oxides)}
     return [oxide for oxide in database.oxides if oxide in named]
+
+
+def species_amounts(compositions: Compositions, database: Database, **conditions: Any) -> MeltDescription:
+    """Mol per mol of oxides of each species that the components can form. `conditions` go to `speciate`."""
+    found = speciate(compositions, database, **conditions)
+    oxides = set(_named_oxides(compositions, database))
+    amounts_mol = {
+        record.formula: amounts
+        for record, amounts in zip(database.species, found.state.amounts_mol.T, strict=True)
+        if oxides.issuperset(record.oxides)
+    }
+    return MeltDescription.of(found, amounts_mol)
+
+
+def network_structure(compositions: Compositions, database: Database, **conditions: Any) -> MeltDescription:
+    """Structural units with their intervals, entropy and activities. `conditions` go to `speciate`."""
+    found = speciate(compositions, database, **conditions)
+    state, solved = found.state, found.errors == ""
+    activities = dict(zip(database.oxides, state.activities.T, strict=True))
+    ratios = structure_of(state)
+    values = {
+        **{name: ratios[name] for name in _LEADING_RATIOS},
+        "mixing_entropy_J_mol_K": mixing_entropy_J_mol_K(state),
+        **{f"activity_{oxide}": activities[oxide] for oxide in _named_oxides(compositions, database)},
+        **ratios,
+    }
+    warnings, domains = found.warnings, {}
+    for quantity, names in SHARES.items():
+        has_element = solved & np.isfinite(ratios[names[0]])
+        domains[quantity], reasons = _structure_domain(state, quantity, has_element)
+        if quantity in _WARNED_QUANTITIES:
+            warnings = join_texts(warnings, reasons)
+        if quantity in WITH_INTERVALS:
+            for name in names:
+                bounds = _structure_intervals(database, quantity, ratios[name], domains[quantity])
+                values[f"{name}_lo"], values[f"{name}_hi"] = bounds
+    domains["activities"], _ = _structure_domain(state, "activity", solved)
+    return replace(MeltDescription.of(found, values), warnings=warnings, domains=domains)
 
 
 def _pooled_mol_pct(oxides: Sequence[str], fractions: Floats) -> tuple[list[str], Floats]:
@@ -159,7 +226,7 @@ def _distance_in_margins(state: Equilibrium, regions: Sequence[CheckedRegion]) -
     return nearest
 
 
-def structure_domain(state: Equilibrium, quantity: str, reported: Flags) -> tuple[Texts, Texts]:
+def _structure_domain(state: Equilibrium, quantity: str, reported: Flags) -> tuple[Texts, Texts]:
     """`inside`, `edge` or `outside` the measured glasses, and any reason to doubt, for `reported` rows."""
     database, reasons = state.database, blank_texts(len(reported))
     max_mol_pct = database.calibrated_up_to_mol_pct.get(quantity)
@@ -195,7 +262,7 @@ def error_shape(shares: Floats) -> Floats:
     return np.sqrt(np.clip(shares * (1.0 - shares), 0.0, None) + _MIN_SHARE_VARIANCE)
 
 
-def structure_intervals(
+def _structure_intervals(
     database: Database, quantity: str, shares: Floats, domain: Texts
 ) -> tuple[Floats, Floats]:
     """The ends of the 90 % interval of one of a quantity's columns; NaN if the database states no errors."""

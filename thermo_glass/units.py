@@ -9,6 +9,7 @@ from thermo_glass.errors import InputError
 # Exact in the SI; a test holds both to scipy.constants, which is too slow to import here.
 GAS_CONSTANT_J_MOL_K = 8.31446261815324
 ZERO_CELSIUS_K = 273.15
+J_PER_KJ = 1000.0
 LN10 = math.log(10.0)
 # 1 Pa s = 10 dPa s = 10 poise.
 LOG10_POISE_PER_PA_S = 1.0

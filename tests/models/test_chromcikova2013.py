@@ -19,7 +19,7 @@ from species_db import load_database
 from thermo_glass.composition import Compositions
 from thermo_glass.curves import E_HIGH_LEVELS, VFT, activation_energy_J_mol
 from thermo_glass.equilibrium import solve
-from thermo_glass.fitting.stepwise import Candidates
+from thermo_glass.fitting.stepwise import CandidateTerms
 from thermo_glass.models.isokom_regression import PAPER_LEVELS, evaluate
 from thermo_glass.models.published import chromcikova2013 as paper
 from thermo_glass.models.registry import load_model
@@ -61,7 +61,7 @@ def test_table_4_at_the_converged_Tg():
 
 def test_only_the_papers_13_species_are_significant():
     amounts_mol = reproduction.calculated_amounts_mol().to_numpy()
-    assert set(Candidates.of_species(DATABASE, amounts_mol).terms[1:]) == set(TABLE_4)
+    assert set(CandidateTerms.of_species(DATABASE, amounts_mol).terms[1:]) == set(TABLE_4)
 
 
 def test_the_energy_fit_repeats_and_holds_for_glasses_left_out(shared):
@@ -101,7 +101,7 @@ def test_Tg_converges_where_plain_substitution_would_diverge():
     ),
 )
 def test_elimination_on_oxides_gives_the_printed_equation(column, s, r):
-    fit = Candidates.of_oxides(paper.OXIDES, FRACTIONS).regress(TABLE[column].to_numpy())
+    fit = CandidateTerms.of_oxides(paper.OXIDES, FRACTIONS).regress(TABLE[column].to_numpy())
     printed = paper.OXIDE_EQUATIONS[column]
     assert fit.terms == tuple(printed)
     assert fit.coefficients == pytest.approx(list(printed.values()), rel=4e-3, abs=1.0)

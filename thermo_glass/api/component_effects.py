@@ -23,7 +23,7 @@ from thermo_glass.api.arguments import (
     words,
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model
-from thermo_glass.api.predicting import PROPERTY_NAMES, property_named
+from thermo_glass.api.predicting import PROPERTY_NAMES, physical_property
 from thermo_glass.arrays import Flags, Floats, Texts, add_text, blank_texts, join_texts, merge_texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.errors import InputError
@@ -265,7 +265,7 @@ class _Quantities:
             elif name.lower() == "all":
                 physical += available_properties(model)
             else:
-                physical.append(property_named(name, EFFECT_PROPERTY_NAMES))
+                physical.append(physical_property(name, EFFECT_PROPERTY_NAMES))
         self.physical = tuple(dict.fromkeys(physical))
         self.needs_curves = bool(self.is_default or self.of_curve or self.levels or self.at_K)
         if not (self.needs_curves or self.physical):

@@ -24,7 +24,7 @@ from thermo_glass.api.arguments import (
     words,
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model
-from thermo_glass.api.specification import constraints_of, glass_results, glass_structure, limits_of
+from thermo_glass.api.specification import constraints_of, glass_results, limits_of
 from thermo_glass.arrays import Floats, Texts, add_text, blank_texts, join_texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.curves import NAMED_LEVELS
@@ -156,13 +156,13 @@ def design(
         raise InputError("holding the whole interval needs a window, or a tolerance for the matched isokoms")
     if matches:
         notes.append(specification.reference_note(loaded, glass, matches, units))
-    targets += holding_windows(loaded, glass, words(hold), glass_structure)
+    targets += holding_windows(loaded, glass, words(hold))
     if all(window.quantity.kind in ("physical", "structure") for window in targets):
         notes.append("there is no isokom to match and no window on it, so the viscosity is free to change")
 
     prices = _prices(costs, region, notes) if costs else None
     objective: Objective = "goal" if goal else "cost" if prices else "change" if stream is None else "waste"
-    request = Request(loaded, region, tuple(targets), objective, prices, caution, glass_structure, goal)
+    request = Request(loaded, region, tuple(targets), objective, prices, caution, goal)
     outcome = solve_design(request, count)
     frame = _candidates_frame(request, outcome, matches, units)
     notes += borrowing_notes(loaded, available_properties(loaded))

@@ -25,7 +25,7 @@ from thermo_glass.api.arguments import (
     words,
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model, read_anchor_sources
-from thermo_glass.api.specification import constraints_of, glass_results, glass_structure, limits_of
+from thermo_glass.api.specification import constraints_of, glass_results, limits_of
 from thermo_glass.arrays import Integers
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.errors import InputError
@@ -206,19 +206,12 @@ def screen(
     if held := words(hold):
         if target is None:
             raise InputError("holding a property needs a reference glass")
-        filters += holding_windows(loaded, target, held, glass_structure)
+        filters += holding_windows(loaded, target, held)
     # A shipped model goes to the workers by its name.
     sent = model if isinstance(model, str) and model in MODELS and loaded is unanchored else loaded
     ranking = _ranking(minimise, maximise, matches)
     criteria = Criteria(
-        sent,
-        source.basis,
-        (*bounds, *sums),
-        tuple(filters),
-        _VERDICTS[domain],
-        ranking,
-        keep,
-        glass_structure,
+        sent, source.basis, (*bounds, *sums), tuple(filters), _VERDICTS[domain], ranking, keep
     )
     path = Path(checkpoint).expanduser() if checkpoint else None
     best = _run(criteria, source, workers, cluster, path, progress)

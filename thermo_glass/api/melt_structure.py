@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
@@ -22,31 +22,23 @@ from thermo_glass.api.arguments import (
     with_shared_parameters,
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchor_sources, anchored_model
-from thermo_glass.arrays import Floats, join_texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.errors import InputError
-from thermo_glass.network import QN, mixing_entropy_J_mol_K, structure_of, units_of
+from thermo_glass.network import units_of
 from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.speciation import (
-    SHARES,
-    WITH_INTERVALS,
-    Speciated,
+    MeltDescription,
     Tg_model,
-    named_oxides,
-    speciate,
-    structure_domain,
-    structure_intervals,
+    network_structure,
+    species_amounts,
 )
 from thermo_glass.units import as_kelvin
 from thermo_glass.writing.columns import Units
-from thermo_glass.writing.results import Results, compute_frame
+from thermo_glass.writing.results import Results, compute_frame, interleaved
 
 DEFAULT_LINE_STEPS = 11
 MAX_LINE_STEPS = 10_000
-_LEADING_RATIOS = (*QN, "N4", "NBO_per_T", "Al_compensated")
-# The other quantities are often of a minor oxide, so their verdicts do not make a warning.
-_WARNED_QUANTITIES = ("Qn", "N4")
 
 SPECIATION_PARAMETERS = """
 temperature : float, str or list, optional
@@ -98,16 +90,9 @@ def species(
     units, loaded = Units(temperature_unit), load_database(database)
     temperatures_K = parse_temperatures_K(temperature, units)
     table = read_series(glasses, basis, to, steps, progress, **reading)
-    model, notes = anchored_Tg_model(loaded, model, anchor, table)
-    oxides = set(named_oxides(table.compositions, loaded))
-    formed = [column for column, record in enumerate(loaded.species) if oxides.issuperset(record.oxides)]
-
-    def compute(compositions: Compositions, temperature_K: float | None) -> Results:
-        found = speciate(compositions, loaded, temperature_K, model, solver)
-        amounts_mol = {loaded.formulas[column]: found.state.amounts_mol[:, column] for column in formed}
-        return _speciated_results(found, amounts_mol, units)
-
-    return _sweep_frame(table, temperatures_K, compute, loaded, notes, progress)
+    return _sweep_frame(
+        species_amounts, table, loaded, temperatures_K, model, anchor, solver, units, progress
+    )
 
 
 @with_shared_parameters(SPECIATION_PARAMETERS)
@@ -145,46 +130,12 @@ def structure(
     units, loaded = Units(temperature_unit), load_database(database)
     temperatures_K = parse_temperatures_K(temperature, units)
     table = read_series(glasses, basis, to, steps, progress, **reading)
-    model, notes = anchored_Tg_model(loaded, model, anchor, table)
-    compute = partial(structure_results, database=loaded, model=model, solver=solver, units=units)
-    frame = _sweep_frame(table, temperatures_K, compute, loaded, notes, progress)
-    frame.attrs["results"] = [name for name in frame.attrs["results"] if not name.endswith("_domain")]
-    return frame
+    return _sweep_frame(
+        network_structure, table, loaded, temperatures_K, model, anchor, solver, units, progress
+    )
 
 
-def structure_results(
-    compositions: Compositions,
-    database: DatabaseSource = DEFAULT_DATABASE,
-    temperature_K: float | None = None,
-    model: ModelSource | None = None,
-    solver: str = "auto",
-    units: Units | None = None,
-) -> Results:
-    """The columns and messages of `structure`, as arrays."""
-    loaded = load_database(database)
-    found = speciate(compositions, loaded, temperature_K, model, solver)
-    state = found.state
-    activities = dict(zip(loaded.oxides, state.activities.T, strict=True))
-    ratios = structure_of(state)
-    columns: dict[str, Any] = {
-        **{name: ratios[name] for name in _LEADING_RATIOS},
-        "mixing_entropy_J_mol_K": mixing_entropy_J_mol_K(state),
-        **{f"activity_{oxide}": activities[oxide] for oxide in named_oxides(compositions, loaded)},
-        **ratios,
-    }
-    solved, warnings, domains = found.errors == "", found.warnings, {}
-    for quantity, names in SHARES.items():
-        verdict, reasons = structure_domain(state, quantity, solved & np.isfinite(ratios[names[0]]))
-        domains[f"{quantity}_domain"] = verdict
-        if quantity in _WARNED_QUANTITIES:
-            warnings = join_texts(warnings, reasons)
-        if quantity in WITH_INTERVALS:
-            for name in names:
-                bounds = structure_intervals(loaded, quantity, ratios[name], verdict)
-                columns[f"{name}_lo"], columns[f"{name}_hi"] = bounds
-    domains["activities_domain"], _ = structure_domain(state, "activity", solved)
-    results = _speciated_results(found, columns, units or Units())
-    return replace(results, columns={**results.columns, **domains}, warnings=warnings)
+SPECIATION_FUNCTIONS = {"species": species, "structure": structure}
 
 
 def read_series(
@@ -223,31 +174,35 @@ def anchored_Tg_model(
     return anchored, anchor_notes(anchored)
 
 
-def _speciated_results(found: Speciated, columns: Mapping[str, Floats], units: Units) -> Results:
-    """The temperature and then `columns`, empty for the glasses that failed."""
-    shown = {f"T_{units.temperature}": units.shown_temperature(found.state.temperature_K), **columns}
-    blanked = {name: np.where(found.errors == "", values, np.nan) for name, values in shown.items()}
-    return Results(blanked, found.warnings, found.errors, found.notes)
-
-
 def _sweep_frame(
+    describe: Callable[..., MeltDescription],
     table: GlassTable,
-    temperatures_K: Sequence[float | None],
-    compute: Callable[..., Results],
     database: Database,
-    notes: Sequence[str],
+    temperatures_K: Sequence[float | None],
+    model: ModelSource | None,
+    anchor: Anchor,
+    solver: str,
+    units: Units,
     progress: bool,
 ) -> pd.DataFrame:
     """One row for each glass and temperature, with a glass's rows together."""
-    frames = [
-        compute_frame(table, partial(compute, temperature_K=kelvin), progress=progress)
-        for kelvin in temperatures_K
-    ]
-    frame = frames[0]
-    if len(frames) > 1:
-        by_glass = np.arange(len(frames) * len(table)).reshape(len(frames), -1).T.ravel()
-        frame = pd.concat(frames).iloc[by_glass]
-    frame.attrs.update(database=database.name, notes=[*frame.attrs["notes"], *notes])
+    model, notes = anchored_Tg_model(database, model, anchor, table)
+
+    def compute(compositions: Compositions, temperature_K: float | None) -> Results:
+        melts = describe(compositions, database, temperature_K=temperature_K, model=model, solver=solver)
+        columns: dict[str, Any] = {f"T_{units.temperature}": units.shown_temperature(melts.temperature_K)}
+        columns |= melts.values
+        columns |= {f"{name}_domain": domain for name, domain in melts.domains.items()}
+        return Results(columns, melts.warnings, melts.errors, melts.notes)
+
+    frame = interleaved(
+        [
+            compute_frame(table, partial(compute, temperature_K=one), progress=progress)
+            for one in temperatures_K
+        ]
+    )
+    numbers = [name for name in frame.attrs["results"] if not name.endswith("_domain")]
+    frame.attrs.update(database=database.name, notes=[*frame.attrs["notes"], *notes], results=numbers)
     return frame
 
 

@@ -20,6 +20,7 @@ from thermo_glass.api.arguments import (
 )
 from thermo_glass.api.loading import Anchor, LabelledModels, anchor_notes, anchored_model, read_anchor_sources
 from thermo_glass.api.predicting import predict
+from thermo_glass.arrays import capped
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.fitting import anchoring
@@ -38,7 +39,6 @@ from thermo_glass.reading.measured_data import (
     read_anchors,
     read_measurements,
 )
-from thermo_glass.reading.text import capped
 from thermo_glass.validation.splits import (
     FOLDS,
     Split,

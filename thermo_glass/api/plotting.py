@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,11 @@ import pandas as pd
 from species_db import DEFAULT_DATABASE
 from thermo_glass.api.arguments import DatabaseSource, ModelSource, Values, with_shared_parameters
 from thermo_glass.api.loading import Anchor, anchored_model, read_anchor_sources, read_in_own_basis
-from thermo_glass.api.melt_structure import SPECIATION_PARAMETERS, read_series, species, structure
+from thermo_glass.api.melt_structure import (
+    SPECIATION_FUNCTIONS,
+    SPECIATION_PARAMETERS,
+    read_series,
+)
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements
@@ -22,13 +26,13 @@ from thermo_glass.plots.viscosity import sample_traces
 from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.measured_data import MeasuredGlasses, read_measurements
+from thermo_glass.speciation import SpeciationKind
 from thermo_glass.writing.columns import Units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Models = ModelSource | Sequence[ModelSource]
-SpeciationKind = Literal["species", "structure"]
 
 MAX_PLOTTED_GLASSES = 2000
 _PLOTTED_LINE_STEPS = 61
@@ -225,5 +229,5 @@ def _plot_speciation(
 ) -> Axes:
     from thermo_glass.plots.distributions import draw_distribution
 
-    frame = (species if kind == "species" else structure)(table, temperature_unit=unit, **options)
+    frame = SPECIATION_FUNCTIONS[kind](table, temperature_unit=unit, **options)
     return draw_distribution(ax, kind, table, frame, Units(unit), along)

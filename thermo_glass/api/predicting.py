@@ -19,7 +19,7 @@ from thermo_glass.api.arguments import (
     with_shared_parameters,
 )
 from thermo_glass.api.loading import Anchor, LabelledModels, anchor_notes, anchored_model
-from thermo_glass.arrays import Integers, join_texts
+from thermo_glass.arrays import Floats, Texts, join_texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.curves import NAMED_LEVELS
 from thermo_glass.errors import InputError
@@ -37,7 +37,6 @@ from thermo_glass.writing.results import (
     by_glass_and_model,
     change_columns,
     compute_frame,
-    compute_frame_by_rows,
     default_levels,
     prediction_results,
     property_results,
@@ -109,27 +108,30 @@ def predict(
     loaded = anchored_model(loaded, anchor, basis, glasses=table)
     notes = list(anchor_notes(loaded))
     before = None if reference is None else _reference_glass(reference, table, loaded, notes)
-    row_K = row_problems = None
+    temperatures_by_row: tuple[Floats, Texts] | tuple[()] = ()
     if at_column is not None:
-        row_K, row_problems = column_temperatures_K(table, at_column)
+        temperatures_by_row = column_temperatures_K(table, at_column)
         reworded = (note.replace("columns not used", "extra columns") for note in table.notes)
         table = replace(table, notes=tuple(reworded))
 
-    def compute(compositions: Compositions, rows: Integers) -> Results:
+    def compute(
+        compositions: Compositions, row_K: Floats | None = None, row_problems: Texts | None = None
+    ) -> Results:
         changes = None if before is None else Changes(loaded, before, compositions)
         prediction = changes.predictions[1] if changes else loaded.predict(compositions)
-        own_K = None if row_K is None else row_K[rows]
         results = prediction_results(
-            prediction, levels, at_K, vft=vft, units=units, working_range=working_range, row_K=own_K
+            prediction, levels, at_K, vft=vft, units=units, working_range=working_range, row_K=row_K
         )
-        columns = {**results.columns, **(change_columns(changes, levels, at_K, units) if changes else {})}
+        columns = dict(results.columns)
+        if changes:
+            columns |= change_columns(changes, levels, at_K, units)
         if keep_composition:
             columns |= percent_columns(compositions, f"_{table.basis}_pct")
         if row_problems is not None and results.warnings is not None:
-            results = replace(results, warnings=join_texts(results.warnings, row_problems[rows]))
+            results = replace(results, warnings=join_texts(results.warnings, row_problems))
         return replace(results, columns=columns)
 
-    frame = compute_frame_by_rows(table, compute, progress=progress)
+    frame = compute_frame(table, compute, *temperatures_by_row, progress=progress)
     frame.attrs.update(model=loaded.name, notes=[*frame.attrs["notes"], *notes])
     return frame
 
@@ -197,7 +199,7 @@ def properties(
     table = read_glasses(glasses, basis, progress=progress, **reading)
     loaded = anchored_model(loaded, anchor, table.basis, glasses=table)
     listed = only.split(",") if isinstance(only, str) else only
-    named = [property_named(word, PROPERTY_NAMES) for word in listed if word.strip()]
+    named = [physical_property(word, PROPERTY_NAMES) for word in listed if word.strip()]
     names = list(dict.fromkeys(named)) or available_properties(loaded)
     if not names:
         raise InputError(f"the model {loaded.name} predicts nothing but viscosity")
@@ -211,7 +213,7 @@ def properties(
     return frame
 
 
-def property_named(word: str, choices: str) -> str:
+def physical_property(word: str, choices: str) -> str:
     """The column of the property of `properties` that a word stands for. A refusal lists `choices`."""
     from thermo_glass.formulation.targets import named_quantity
 

@@ -1,18 +1,19 @@
 """What `design` and `screen` share: the specification of a glass, and the columns of those that meet it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from species_db import load_database
 from thermo_glass.api.arguments import Names, Ranges, oxide_named, texts, words
-from thermo_glass.api.melt_structure import structure_results
-from thermo_glass.arrays import Floats, merge_texts
+from thermo_glass.arrays import merge_texts
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.formulation.region import Condition, parse_constraint, parse_limit
 from thermo_glass.formulation.targets import Quantity, Window, physical_names
 from thermo_glass.models.properties import predict_properties
 from thermo_glass.models.protocol import Model, worst_domain
+from thermo_glass.speciation import network_structure
 from thermo_glass.writing.columns import Units
 from thermo_glass.writing.results import (
     Results,
@@ -62,11 +63,6 @@ def goal_text(minimise: str | None, maximise: str | None) -> tuple[str | None, f
     return minimise or maximise, -1.0 if maximise else 1.0
 
 
-def glass_structure(compositions: Compositions) -> Mapping[str, Floats]:
-    """The columns of `structure`: the default database, at each glass's own Tg."""
-    return structure_results(compositions).columns
-
-
 def glass_results(
     model: Model,
     glasses: Compositions,
@@ -96,9 +92,9 @@ def glass_results(
             verdicts = (physical.estimates[name].domain for name in names)
             columns["domain"] = worst_domain(prediction.domain, *verdicts)
     if names := [quantity.name for quantity in aimed if quantity.kind == "structure"]:
-        structure = structure_results(glasses)
-        columns.update({name: structure.columns[name] for name in names})
-        warnings = warnings if structure.warnings is None else merge_texts(warnings, structure.warnings)
+        structure = network_structure(glasses, load_database())
+        columns.update({name: structure.values[name] for name in names})
+        warnings = merge_texts(warnings, structure.warnings)
     columns["domain"] = columns.pop("domain")
     if matches:
         isokoms_K = prediction.curves.temperature_K([window.quantity.at for window in matches])

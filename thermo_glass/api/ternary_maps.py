@@ -229,10 +229,8 @@ def _predicted(table: GlassTable, quantity: Quantity, model: Model, units: Units
             return property_results(predict_properties(model, glasses, [quantity.name]), units)
         return prediction_results(model.predict(glasses), levels, at_K, units=units)
 
-    if quantity.kind == "physical":
+    if quantity.kind in ("physical", "property"):
         column, _ = units.property_column(quantity.name)
-    elif quantity.kind == "property":
-        column = quantity.name.replace("_J_", "_kJ_").replace("Tg_K", f"Tg_{units.temperature}")
     else:
         column = units.isokom_column(quantity.at) if levels else units.viscosity_column(quantity.at)
     return compute_frame(table, compute), column

@@ -1,19 +1,23 @@
 """The commands that give the species of a melt and its network structure."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import click
 import pandas as pd
 
 from species_db import DEFAULT_DATABASE, load_database
-from thermo_glass.api.melt_structure import DEFAULT_LINE_STEPS, read_series, species, structure
+from thermo_glass.api.melt_structure import (
+    DEFAULT_LINE_STEPS,
+    SPECIATION_FUNCTIONS,
+    read_series,
+)
 from thermo_glass.cli import flags
 from thermo_glass.cli.printing import Output
 from thermo_glass.composition import Basis
 from thermo_glass.equilibrium import SOLVERS
 from thermo_glass.errors import InputError
-from thermo_glass.speciation import SHARES
+from thermo_glass.speciation import SHARES, SpeciationKind
 from thermo_glass.writing.columns import ERROR
 from thermo_glass.writing.output import save_figure
 
@@ -82,7 +86,7 @@ def structure_command(**given: Any) -> None:
 
 
 def _run(
-    kind: Literal["species", "structure"],
+    kind: SpeciationKind,
     glasses: str,
     basis: Basis | None,
     to: str | None,
@@ -98,7 +102,7 @@ def _run(
     if along is not None and plot is None:
         raise InputError("--along needs --plot")
     table = read_series(glasses, basis, to, DEFAULT_LINE_STEPS if steps is None else steps, True, **reading)
-    compute = species if kind == "species" else structure
+    compute = SPECIATION_FUNCTIONS[kind]
     frame = shown = compute(table, temperature_unit=output.units.temperature, progress=True, **request)
     if output.is_table:
         shown = _main_species(frame, request["database"]) if kind == "species" else _rounded_structure(frame)

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from species_db import Database, load_database
-from thermo_glass.arrays import Flags, Floats, join_texts
+from thermo_glass.arrays import Flags, Floats, capped, join_texts
 from thermo_glass.composition import Compositions
-from thermo_glass.curves import NAMED_LEVELS, TG_LEVEL, fit_vft
+from thermo_glass.curves import CURVE_PROPERTIES, NAMED_LEVELS, TG_LEVEL, fit_vft
 from thermo_glass.errors import InputError
 from thermo_glass.fitting.least_squares import (
     Regression,
@@ -34,16 +34,16 @@ from thermo_glass.models.isokom_regression import (
     IsokomRegression,
     Speciation,
 )
+from thermo_glass.speciation import PAPER_DATABASE
 
 MIN_GLASSES = 6
 GLASSES_PER_CANDIDATE = 2
 # The paper's threshold: a species counts if in some glass it holds this many mol of oxides.
 SIGNIFICANT_MOL = 0.01
-PAPER_DATABASE = "chromcikova2013"
 _LEVEL_DECIMALS = 6
 _MAX_NAMED_GLASSES = 10
 
-Quantity = float | str
+Regressand = float | str
 """What an equation gives: an isokom, known by its log10 Pa s level, or a property, known by its name."""
 
 
@@ -105,7 +105,7 @@ def choose_isokoms(measurements: Measurements) -> tuple[tuple[float, ...], Float
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class CandidateTerms:
     """The terms offered to elimination, and their amounts in each glass. The first is the intercept.
 
     `not_offered` are the terms for which the glasses are too few.
@@ -116,7 +116,7 @@ class Candidates:
     not_offered: tuple[str, ...]
 
     @classmethod
-    def _most_varied(cls, formulas: tuple[str, ...], amounts_mol: Floats, spread: Floats) -> "Candidates":
+    def _most_varied(cls, formulas: tuple[str, ...], amounts_mol: Floats, spread: Floats) -> "CandidateTerms":
         ranked = [column for column in np.argsort(-spread, kind="stable") if spread[column] > 1e-9]
         max_terms = len(amounts_mol) // GLASSES_PER_CANDIDATE
         kept = sorted(ranked[:max_terms])
@@ -127,14 +127,14 @@ class Candidates:
         )
 
     @classmethod
-    def of_oxides(cls, oxides: tuple[str, ...], fractions: Floats) -> "Candidates":
+    def of_oxides(cls, oxides: tuple[str, ...], fractions: Floats) -> "CandidateTerms":
         """The fractions sum to one, so the intercept stands for the most abundant oxide."""
         spread = fractions.std(axis=0)
         spread[fractions.mean(axis=0).argmax()] = 0.0
         return cls._most_varied(oxides, fractions, spread)
 
     @classmethod
-    def of_species(cls, database: Database, amounts_mol: Floats) -> "Candidates":
+    def of_species(cls, database: Database, amounts_mol: Floats) -> "CandidateTerms":
         held_mol = amounts_mol * database.stoichiometry.sum(axis=1)
         spread = np.where(held_mol.max(axis=0) >= SIGNIFICANT_MOL, held_mol.std(axis=0), 0.0)
         return cls._most_varied(database.formulas, amounts_mol, spread)
@@ -156,17 +156,19 @@ class StepwiseFit:
     """Each quantity has its own candidates, chosen on the glasses for which it is known."""
 
     model: IsokomRegression
-    candidates: Mapping[Quantity, Candidates]
-    responses: Mapping[Quantity, Floats]
-    regressions: Mapping[Quantity, Regression]
+    candidates: Mapping[Regressand, CandidateTerms]
+    responses: Mapping[Regressand, Floats]
+    regressions: Mapping[Regressand, Regression]
     notes: tuple[str, ...]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """`coefficients` and `statistics`, in K or kJ/mol as each quantity's name says."""
         coefficients, statistics = [], []
         for quantity, fit in self.regressions.items():
-            name = quantity if isinstance(quantity, str) else f"T_logPas_{quantity:g}_K"
-            name, scale = (name.replace("_J_", "_kJ_"), 1e-3) if name.endswith("_J_mol") else (name, 1.0)
+            if isinstance(quantity, str):
+                _, name, scale = CURVE_PROPERTIES[quantity]
+            else:
+                name, scale = f"T_logPas_{quantity:g}_K", 1.0
             columns = {"coefficient": scale * fit.coefficients, "standard_error": scale * fit.standard_errors}
             coefficients.append(
                 pd.DataFrame({"quantity": name, "term": fit.terms, **columns, "p": fit.p_values})
@@ -210,16 +212,14 @@ def _usable_glasses(measurements: Measurements, oxides: tuple[str, ...]) -> tupl
     """Which glasses can be stated in these oxides, the mole fractions of those, and notes on the rest."""
     mapped, names = on_oxides(measurements.compositions, oxides, STEPWISE_FOREIGN_RULE), measurements.names
     usable = mapped.errors == ""
-    unusable = np.flatnonzero(~usable)
-    notes = [f"{names[row]} was left out: {mapped.errors[row]}" for row in unusable[:_MAX_NAMED_GLASSES]]
-    if len(unusable) > _MAX_NAMED_GLASSES:
-        notes.append(f"and {len(unusable) - _MAX_NAMED_GLASSES:,} more glasses were left out")
+    left_out = [f"{names[row]} was left out: {mapped.errors[row]}" for row in np.flatnonzero(~usable)]
+    notes = capped(left_out, "glasses were left out", _MAX_NAMED_GLASSES)
     if usable.sum() < MIN_GLASSES:
         cause = f" ({notes[0]})" if notes else "; --method adapt works with fewer"
         raise InputError(f"the stepwise method needs {MIN_GLASSES} glasses and has {usable.sum()}{cause}")
-    said = join_texts(mapped.warnings, mapped.notes)
-    if len(changed := np.flatnonzero(said != "")):
-        example = f"{names[changed[0]]}, where {said[changed[0]]}"
+    messages = join_texts(mapped.warnings, mapped.notes)
+    if len(changed := np.flatnonzero(messages != "")):
+        example = f"{names[changed[0]]}, where {messages[changed[0]]}"
         notes.append(f"{len(changed)} glasses have components beyond the database, such as {example}")
     return usable, mapped.oxide_fractions[usable], notes
 
@@ -231,11 +231,11 @@ def _fit_speciation(database: Database, fractions: Floats, Tg_K: Floats) -> tupl
     glass's measured Tg: the amounts would then leak the answer into the fit.
     """
     known = np.isfinite(Tg_K)
-    on_oxide_terms = Candidates.of_oxides(database.oxides, fractions[known]).regress(Tg_K[known])
+    on_oxide_terms = CandidateTerms.of_oxides(database.oxides, fractions[known]).regress(Tg_K[known])
     direct = Speciation(database, _equation(on_oxide_terms))
     direct_mol = direct.solve(fractions).amounts_mol
 
-    on_species_terms = Candidates.of_species(database, direct_mol[known]).regress(Tg_K[known])
+    on_species_terms = CandidateTerms.of_species(database, direct_mol[known]).regress(Tg_K[known])
     self_consistent = replace(direct, converged_K=_equation(on_species_terms))
     state = self_consistent.solve(fractions)
     errors_K, direct_errors_K = state.temperature_K[known] - Tg_K[known], on_oxide_terms.fitted - Tg_K[known]
@@ -255,7 +255,7 @@ def fit_isokom_regression(
     usable, fractions, notes = _usable_glasses(measurements, oxides)
 
     levels, table_K = choose_isokoms(measurements.take(usable))
-    responses: dict[Quantity, Floats] = dict(zip(levels, table_K.T, strict=True))
+    responses: dict[Regressand, Floats] = dict(zip(levels, table_K.T, strict=True))
     if len(unused := np.flatnonzero(usable)[np.isnan(table_K).all(axis=1)]):
         names = ", ".join(measurements.names[row] for row in unused[:_MAX_NAMED_GLASSES])
         notes.append(f"{len(unused)} glasses have too few points near the fitted isokoms to be used: {names}")
@@ -266,11 +266,12 @@ def fit_isokom_regression(
             notes.append(f"{name} is given for fewer than {MIN_GLASSES} glasses and was not fitted")
 
     if database is None:
-        speciation, amounts_mol, candidates_of = None, fractions, partial(Candidates.of_oxides, oxides)
+        speciation, amounts_mol = None, fractions
+        candidates_of = partial(CandidateTerms.of_oxides, oxides)
     else:
         nearest = min(levels, key=lambda level: abs(level - TG_LEVEL))
         speciation, amounts_mol = _fit_speciation(database, fractions, responses[nearest])
-        candidates_of = partial(Candidates.of_species, database)
+        candidates_of = partial(CandidateTerms.of_species, database)
         route = "converged with them" if speciation.converged_K else "as the oxides predict it"
         notes.append(f"species of {database.name!r} are solved at the log10 Pa s {nearest:g} isokom, {route}")
     known = {quantity: np.isfinite(values) for quantity, values in responses.items()}

@@ -2,15 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from species_db import load_database
 from thermo_glass.arrays import Floats, Texts, merge_texts
 from thermo_glass.composition import Compositions
-from thermo_glass.curves import NAMED_LEVELS
+from thermo_glass.curves import CURVE_PROPERTIES, NAMED_LEVELS
 from thermo_glass.errors import InputError
 from thermo_glass.formulation.region import parse_number, split_comparison
 from thermo_glass.glass_properties import (
@@ -22,16 +23,13 @@ from thermo_glass.glass_properties import (
 )
 from thermo_glass.models.properties import predict_properties
 from thermo_glass.models.protocol import Model, Prediction, worst_domain
-from thermo_glass.units import LOG10_POISE_PER_PA_S, parse_temperature_K
+from thermo_glass.network import QN
+from thermo_glass.speciation import network_structure
+from thermo_glass.units import J_PER_KJ, LOG10_POISE_PER_PA_S, parse_temperature_K
 
-STRUCTURE_NAMES = ("Q0", "Q1", "Q2", "Q3", "Q4", "N4", "NBO_per_T")
-
-Structure = Callable[[Compositions], Mapping[str, Floats]]
-"""Gives each of `STRUCTURE_NAMES` for a table of glasses, with NaN where it has no value."""
-
+STRUCTURE_NAMES = (*QN, "N4", "NBO_per_T")
 MATCH_TOLERANCE_K = 10.0
 
-_CURVE_PROPERTIES = {"e_low_kj_mol": "E_low_J_mol", "e_high_kj_mol": "E_high_J_mol", "fragility": "fragility"}
 _TEMPERATURE_NAME = re.compile(rf"(?:t_log(d?)pas_(-?\d+\.?\d*)|(tg|{'|'.join(NAMED_LEVELS)}))(?:_[kc])?")
 _VISCOSITY_NAME = re.compile(r"(?P<log>log)?(?P<poise>d?)pas_at_(?P<temperature>.+)")
 QUANTITY_NAMES = (
@@ -66,6 +64,11 @@ class Quantity:
         return self.kind == "viscosity" or self.name == LIQUIDUS_VISCOSITY
 
     @property
+    def is_energy(self) -> bool:
+        """Users give and get these in kJ/mol."""
+        return self.name.endswith("_J_mol")
+
+    @property
     def violation_scale(self) -> float:
         """The scale of this quantity: the difference that counts as much as 1 K when targets compete."""
         if self.record:
@@ -73,13 +76,13 @@ class Quantity:
         if self.is_temperature:
             return 1.0
         if self.kind == "property":
-            return 0.1 if self.name == "fragility" else 1000.0
+            return J_PER_KJ if self.is_energy else 0.1
         return 0.005 if self.is_viscosity else 0.002
 
     def amount_text(self, difference: float) -> str:
         """A difference in this quantity, with its unit."""
-        if self.name.endswith("_J_mol"):
-            return f"{difference / 1000.0:.3g} kJ/mol"
+        if self.is_energy:
+            return f"{difference / J_PER_KJ:.3g} kJ/mol"
         if self.is_temperature:
             return f"{difference:.1f} K" if difference >= 0.1 else f"{difference:.1g} K"
         if self.is_viscosity:
@@ -101,8 +104,9 @@ def named_quantity(name: str) -> Quantity | None:
         if match["temperature"] == "liquidus":
             return Quantity("physical", name=LIQUIDUS_VISCOSITY)
         return Quantity("viscosity", parse_temperature_K(match["temperature"].upper()))
-    if key in _CURVE_PROPERTIES:
-        return Quantity("property", name=_CURVE_PROPERTIES[key])
+    for own_name, of_curve in CURVE_PROPERTIES.items():
+        if key == of_curve.column.lower():
+            return Quantity("property", name=own_name)
     if record := property_named(re.sub("_c$", "_k", key)):
         return Quantity("physical", name=record.name)
     return next((Quantity("structure", name=n) for n in STRUCTURE_NAMES if n.lower() == key), None)
@@ -136,17 +140,17 @@ class Estimates:
 
 
 def estimate(
-    model: Model,
-    compositions: Compositions,
-    quantities: Sequence[Quantity],
-    with_intervals: bool,
-    structure_of: Structure | None = None,
+    model: Model, compositions: Compositions, quantities: Sequence[Quantity], with_intervals: bool
 ) -> Estimates:
-    """The quantities of every glass. Structure and physical properties are computed only if named."""
+    """The quantities of every glass. Structure and physical properties are computed only if named.
+
+    The structure is that of the default database at each glass's own Tg, whatever the model.
+    """
     prediction = model.predict(compositions)
-    curves, intervals = prediction.curves, prediction.intervals if with_intervals else None
+    curves = prediction.curves
+    intervals = prediction.intervals if with_intervals else None
     wants_structure = any(quantity.kind == "structure" for quantity in quantities)
-    structure = structure_of(compositions) if structure_of and wants_structure else {}
+    structure = network_structure(compositions, load_database()).values if wants_structure else {}
     domain, errors = prediction.domain, prediction.errors
     if names := physical_names(quantities):
         physical = predict_properties(model, compositions, names, prediction)
@@ -171,7 +175,7 @@ def estimate(
             value = prediction.properties[quantity.name]
             bounds = intervals.properties().get(quantity.name) if intervals else None
         else:
-            name = quantity.name.removesuffix("_J_mol").removesuffix("_K")
+            name = CURVE_PROPERTIES[quantity.name].short_name
             raise InputError(f"the model {model.name} does not predict {name}")
         values[:, column] = value.ravel()
         low[:, column], high[:, column] = (bound.ravel() for bound in bounds or (value, value))
@@ -216,7 +220,7 @@ def _parse_bound(word: str, name: str, quantity: Quantity, text: str) -> float:
         return value / 100.0
     if quantity.kind == "structure" and quantity.name != "NBO_per_T" and not 0.0 <= value <= 1.0:
         raise InputError(f"{quantity.name} is a fraction: the window {text!r} must lie between 0 and 1")
-    return value * (1000.0 if quantity.name.endswith("_J_mol") else 1.0)
+    return value * J_PER_KJ if quantity.is_energy else value
 
 
 def _liquidus_against_isokom(words: Sequence[str]) -> tuple[float, float] | None:
@@ -292,8 +296,8 @@ def _hold_tolerance(word: str, quantity: Quantity, value: float, text: str) -> f
     tolerance = parse_number(re.sub("°?[CKck]$", "", word) if quantity.is_temperature else word, text)
     if word.endswith("%"):
         tolerance *= abs(value) / 100.0
-    elif quantity.name.endswith("_J_mol"):
-        tolerance *= 1000.0
+    elif quantity.is_energy:
+        tolerance *= J_PER_KJ
     if not tolerance > 0.0:
         raise InputError(f"the tolerance in {text!r} must be above 0")
     if quantity.record and tolerance > quantity.record.plausible[1]:
@@ -302,9 +306,7 @@ def _hold_tolerance(word: str, quantity: Quantity, value: float, text: str) -> f
     return tolerance
 
 
-def holding_windows(
-    model: Model, reference: Compositions, texts: Sequence[str], structure_of: Structure | None = None
-) -> list[Window]:
+def holding_windows(model: Model, reference: Compositions, texts: Sequence[str]) -> list[Window]:
     """Windows about the reference's values, each from `NAME`, `NAME=TOLERANCE` or `NAME=3%`.
 
     `all` is every physical property. The liquidus may fall freely, and its viscosity rise: neither harms.
@@ -317,7 +319,8 @@ def holding_windows(
             asked[known_quantity(text.partition("=")[0])] = text
     if not asked:
         return []
-    estimates, windows = estimate(model, reference, list(asked), False, structure_of), []
+    estimates = estimate(model, reference, list(asked), with_intervals=False)
+    windows = []
     for (quantity, text), value in zip(asked.items(), estimates.values[0].tolist(), strict=True):
         name, _, word = text.partition("=")
         _check_reference(model, estimates, value, f"value for {name}")
@@ -338,6 +341,7 @@ def window_violations(windows: Sequence[Window], estimates: Estimates) -> Floats
     """(glasses, windows): how far each glass lies outside, negative within. Window k reads column k."""
     result = np.empty((len(estimates.values), len(windows)))
     for column, window in enumerate(windows):
-        ends = (estimates.low, estimates.high) if window.whole_interval else (estimates.values,) * 2
-        result[:, column] = np.maximum(window.low - ends[0][:, column], ends[1][:, column] - window.high)
+        low = estimates.low if window.whole_interval else estimates.values
+        high = estimates.high if window.whole_interval else estimates.values
+        result[:, column] = np.maximum(window.low - low[:, column], high[:, column] - window.high)
     return result

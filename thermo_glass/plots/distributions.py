@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,12 @@ from thermo_glass.network import P_QN
 from thermo_glass.plots import style
 from thermo_glass.plots.style import COLOURS, INK, MARKERS, STRUCTURE_LABELS, LegendEntries, colour, plain
 from thermo_glass.reading.glasses import GlassTable
+from thermo_glass.speciation import SpeciationKind
 from thermo_glass.units import ZERO_CELSIUS_K
 from thermo_glass.writing.columns import ERROR, Units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Kind = Literal["species", "structure"]
 
 OTHER_SPECIES = "others"
 LEAST_SHOWN_MOL = 5e-4
@@ -41,7 +40,7 @@ _OFF_LINE = 5e-4
 class _Distribution(NamedTuple):
     """`shares` has a value for each row, by the label of the species or unit; `title` is their axis's."""
 
-    kind: Kind
+    kind: SpeciationKind
     shares: dict[str, Floats]
     colours: Mapping[str, str]
     title: str
@@ -89,7 +88,7 @@ def _structure(fractions: Mapping[str, Floats]) -> _Distribution:
 
 def draw_distribution(
     ax: Axes | None,
-    kind: Kind,
+    kind: SpeciationKind,
     table: GlassTable,
     frame: pd.DataFrame,
     units: Units,

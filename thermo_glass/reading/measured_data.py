@@ -11,7 +11,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text
+from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text, capped
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.glass_properties import PROPERTIES
@@ -25,11 +25,10 @@ from thermo_glass.reading.keywords import Reading, ReadingWarning, of_any_file
 from thermo_glass.reading.layout import joined
 from thermo_glass.reading.roles import assign_roles, carry_down, check_basis
 from thermo_glass.reading.table import Column, Table, all_of, cell_text, without
-from thermo_glass.reading.text import capped, listed, quoted, tidied
-from thermo_glass.reading.viscosities import PointColumns, find_quantities, read_points
+from thermo_glass.reading.text import listed, quoted, tidied
+from thermo_glass.reading.viscosities import PointColumns, find_measurands, read_points
 from thermo_glass.units import GAS_CONSTANT_J_MOL_K, LN10
 
-_MAX_FAILURES_NOTED = 10
 # An estimate, used only to prompt a second look: silicate melts have activation energies well above it.
 _LEAST_ENERGY_J_MOL = 70e3
 # Linear viscosities that all lie under this level are as small as logarithms; no melt this cold has them.
@@ -208,7 +207,7 @@ def read_anchors(
                 "'T (°C)' and 'log viscosity (Pa s)', or 'density (g/cm3)'"
             )
         found = _measured_rows(converter, basis, reading, points, values)
-    if any(quantity.measure is Measure.TEMPERATURE for quantity in find_quantities(columns).values()):
+    if any(quantity.measure is Measure.TEMPERATURE for quantity in find_measurands(columns).values()):
         for name in _varying_within_a_glass(found, values):
             label = PROPERTIES[name].label
             found.notes += (f"the {label} is not used: it varies with the temperature beside it",)
@@ -340,9 +339,7 @@ def account_for_rows(
         raise InputError(
             f"no row can be used; {failures[0]}" if failures else "its measurement columns are empty"
         )
-    notes = [f"left out of {failure}" for failure in failures[:_MAX_FAILURES_NOTED]]
-    if len(failures) > len(notes):
-        notes.append(f"and {len(failures) - len(notes):,} more rows; 'thermo-glass inspect' lists them all")
+    notes = capped([f"left out of {one}" for one in failures], "rows; 'thermo-glass inspect' lists them all")
     if empty := list(rows.names[~usable & (reasons == "")]):
         notes.append(f"rows without a measurement are left out: {listed(empty, most=5)}")
     doubtful = [

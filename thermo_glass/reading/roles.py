@@ -25,7 +25,10 @@ from thermo_glass.reading.vocabulary import (
 )
 
 _CHECKS = (Kind.TOTAL, Kind.LOSS, Kind.MOISTURE, Kind.METAL)
-_ROWS_SAMPLED, _ELEMENTS_SAMPLED, _MOST_BLOCKS = 200, 200, 20
+_ROWS_SAMPLED = 200
+_ELEMENTS_SAMPLED = 200
+_MAX_BLOCKS = 20
+_MAX_COLUMNS_EXPLAINED = 30
 # Estimated: above these, bare numbers under an element are ppm. Among other trace elements less will do.
 _PPM_ABOVE, _PPM_AMONG_TRACES_ABOVE = 50.0, {"F": 5.0, "Cl": 5.0, "S": 5.0, "CO2": 50.0}
 _FULLEST_TOTAL_PCT = 102.0
@@ -83,7 +86,7 @@ def assign_roles(table: Table, columns: list[Column], basis: Basis | None) -> Ro
 def why_no_oxides(table: Table, columns: list[Column], present: Collection[str]) -> str:
     """Why each of these columns cannot be read as an oxide."""
     causes = []
-    for column in columns[:30]:
+    for column in columns[:_MAX_COLUMNS_EXPLAINED]:
         word, similar = column.header.word, nearest_component(column.header.word)
         if column.header.kind is Kind.ELEMENT:
             iron = " (total iron may be headed T.Fe)" * (word.lower() in ("fe", "iron"))
@@ -93,9 +96,10 @@ def why_no_oxides(table: Table, columns: list[Column], present: Collection[str])
         else:
             guess = f" (did you mean {similar}?)" if similar and similar not in present else ""
             causes.append(f"unknown oxide {column.quoted}{guess}")
-    causes += [f"and {len(columns) - len(causes):,} more"] * (len(columns) > len(causes))
-    fix = ": correct the header, or leave the column out with --ignore"
-    return "; ".join(causes) + fix * (not table.typed)
+    if len(columns) > len(causes):
+        causes.append(f"and {len(columns) - len(causes):,} more")
+    fix = "" if table.typed else ": correct the header, or leave the column out with --ignore"
+    return "; ".join(causes) + fix
 
 
 # --- Which column gives each component, where an export offers several
@@ -182,7 +186,7 @@ def _is_same_element(columns: list[Column]) -> bool:
 def _only_analysis(repeats: list[list[Column]]) -> int | None:
     """Of blocks of the same oxides, the one that is the analysis, beside errors, cations or itself scaled."""
     count = max(map(len, repeats))
-    if len(repeats) < 3 or count > _MOST_BLOCKS:
+    if len(repeats) < 3 or count > _MAX_BLOCKS:
         return None
     sizes = np.array([[own[k].typical if k < len(own) else 0.0 for own in repeats] for k in range(count)])
     totals = sizes.sum(axis=1)

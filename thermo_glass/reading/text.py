@@ -34,9 +34,14 @@ def listed(items: Sequence[str], most: int = 12) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def capped(lines: Sequence[str], things: str, most: int = 10) -> list[str]:
-    """The first few lines, and one that counts the rest."""
-    return [*lines[:most], *[f"and {len(lines) - most:,} more {things}"] * (len(lines) > most)]
+def enumerated(items: Sequence[str]) -> str:
+    """A whole list, as a sentence has it.
+
+    >>> enumerated(["a", "b", "c"]), enumerated(["a"])
+    ('a, b and c', 'a')
+    """
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _redecoded(text: str) -> str:

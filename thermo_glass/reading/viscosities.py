@@ -16,8 +16,9 @@ from thermo_glass.units import LN10, short_number
 
 # Two columns this close are one quantity, rounded in two units.
 _SAME_K, _SAME_LEVEL = 1.0, 0.06
-# Melting to annealing, the range that such constants are usually fitted over.
-VFT_LEVELS = (1.0, 3.0, 5.0, 6.6, 9.0, 12.0)
+# A curve given by its VFT constants becomes points at these levels: melting to annealing, the range that such
+# constants are usually fitted over.
+_SAMPLED_LEVELS = (1.0, 3.0, 5.0, 6.6, 9.0, 12.0)
 # Estimated: wide bounds, there to catch another convention or swapped columns.
 _PLAUSIBLE_A, _PLAUSIBLE_B_K = (-15.0, 1.0), (100.0, 100_000.0)
 # Estimated: a measured point this far from its glass's own curve shows a slip, not scatter.
@@ -25,7 +26,7 @@ _MAX_MISS_K = 40.0
 
 Pairs = list[tuple[Floats, Floats]]
 """Columns of temperature in K and of log10 viscosity in Pa s."""
-Quantities = dict[Column, Measurand]
+Measurands = dict[Column, Measurand]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class PointColumns:
 
 def read_points(converter: Converter, columns: list[Column]) -> PointColumns | None:
     """The points of every row. None if no column has any."""
-    quantities = find_quantities(columns)
+    quantities = find_measurands(columns)
     with converter.naming_all_units():
         pairs = _paired_columns(converter, quantities) + _isokoms_and_isotherms(converter, quantities)
     named = [f"{column.quoted} at 10^{own.number:g}" for column, own in quantities.items() if own.name]
@@ -52,7 +53,7 @@ def read_points(converter: Converter, columns: list[Column]) -> PointColumns | N
     transitions_K = _glass_transitions(converter, columns)
     transitions = [(Tg_K, np.full(len(Tg_K), NAMED_LEVELS["annealing"])) for Tg_K in transitions_K]
     # Beside our own isokoms, our VFT constants only repeat them.
-    if constants := _vft_constants(without(columns, converter.table.predicted_columns)):
+    if constants := _vft_columns(without(columns, converter.table.predicted_columns)):
         try:
             pairs += _vft_points(converter, constants, pairs + transitions)
         except InputError as error:
@@ -68,7 +69,7 @@ def read_points(converter: Converter, columns: list[Column]) -> PointColumns | N
     return PointColumns(temperature_K, levels, np.arange(levels.shape[1]) >= len(pairs), properties)
 
 
-def find_quantities(columns: list[Column]) -> Quantities:
+def find_measurands(columns: list[Column]) -> Measurands:
     """What the columns of a viscosity curve hold, where the others settle what one header leaves open."""
     found = {column: column.header.measurand for column in all_of(columns, *CURVE_MEASURES)}
     # A bare "Annealing (°C)" may be a step in making the glass, but not beside a strain point.
@@ -105,12 +106,12 @@ def _distinct(converter: Converter, columns: dict[Column, Floats], tolerance: fl
     return kept
 
 
-def _holding(quantities: Quantities, *measures: Measure) -> Quantities:
+def _holding(quantities: Measurands, *measures: Measure) -> Measurands:
     in_order = sorted(quantities, key=lambda column: column.position)
     return {column: quantities[column] for column in in_order if quantities[column].measure in measures}
 
 
-def _paired_columns(converter: Converter, quantities: Quantities) -> Pairs:
+def _paired_columns(converter: Converter, quantities: Measurands) -> Pairs:
     """Each column of temperatures with its column of viscosities."""
     temperatures, viscosities = (
         _holding(quantities, Measure.TEMPERATURE),
@@ -140,7 +141,7 @@ def _paired_columns(converter: Converter, quantities: Quantities) -> Pairs:
     return pairs
 
 
-def _isokoms_and_isotherms(converter: Converter, quantities: Quantities) -> Pairs:
+def _isokoms_and_isotherms(converter: Converter, quantities: Measurands) -> Pairs:
     """The columns whose header states the other half of each point."""
     count, pairs, seen = len(converter.table), [], dict[str, Column]()
     for column, quantity in _holding(quantities, Measure.ISOKOM, Measure.VISCOSITY_AT).items():
@@ -188,7 +189,7 @@ def _energies(converter: Converter, columns: list[Column]) -> dict[str, Floats]:
 # --- Curves given as the constants of log10 viscosity = A + B / (T - T0)
 
 
-def _vft_constants(columns: list[Column]) -> list[Column]:
+def _vft_columns(columns: list[Column]) -> list[Column]:
     """A, B and T0; or nothing. A bare A, B and C could be anything, and are not taken."""
     constants = all_of(columns, Measure.VFT_CONSTANT)
     first = {column.header.measurand.name: column for column in reversed(constants)}
@@ -215,9 +216,9 @@ def _vft_points(converter: Converter, constants: list[Column], others: Pairs) ->
     B_K = B / per_decade / (1.8 if unit == "F" else 1.0)
     T0_K, misses_K = kelvin(T0, unit), np.zeros(len(A))
     with np.errstate(all="ignore"):
-        temperatures_K = T0_K[:, None] + B_K[:, None] / (np.array(VFT_LEVELS) - A[:, None])
+        temperatures_K = T0_K[:, None] + B_K[:, None] / (np.array(_SAMPLED_LEVELS) - A[:, None])
         for measured_K, level in others:
-            inside = (level >= VFT_LEVELS[0]) & (level <= VFT_LEVELS[-1])
+            inside = (level >= _SAMPLED_LEVELS[0]) & (level <= _SAMPLED_LEVELS[-1])
             misses_K = np.fmax(misses_K, inside * np.abs(T0_K + B_K / (level - A) - measured_K))
     reached = (temperatures_K >= PLAUSIBLE_K[0]) & (temperatures_K <= PLAUSIBLE_K[1])
     plausible = (_PLAUSIBLE_A[0] < A) & (_PLAUSIBLE_A[1] > A) & reached[:, -1]
@@ -234,7 +235,7 @@ def _vft_points(converter: Converter, constants: list[Column], others: Pairs) ->
     converter.notes.append(
         f"{headers} are read as {'ln' if a.scale == LN else 'log10'}(viscosity / {viscosity_unit}) = "
         f"{'-' * is_negated}A + B / (T - T0) with T in {'°' * (unit != 'K')}{unit}, and give "
-        f"{len(VFT_LEVELS)} points from 10^{VFT_LEVELS[0]:g} to 10^{VFT_LEVELS[-1]:g} Pa s"
+        f"{len(_SAMPLED_LEVELS)} points from 10^{_SAMPLED_LEVELS[0]:g} to 10^{_SAMPLED_LEVELS[-1]:g} Pa s"
     )
     kept_K = np.where((plausible & (misses_K <= _MAX_MISS_K))[:, None] & reached, temperatures_K, np.nan)
-    return [(column, np.full(len(A), level)) for column, level in zip(kept_K.T, VFT_LEVELS, strict=True)]
+    return [(column, np.full(len(A), level)) for column, level in zip(kept_K.T, _SAMPLED_LEVELS, strict=True)]

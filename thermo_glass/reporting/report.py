@@ -24,7 +24,7 @@ import pandas as pd
 from species_db import DEFAULT_DATABASE, Database, load_database
 from thermo_glass.api.arguments import DatabaseSource, Values, parse_request, with_shared_parameters
 from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model, read_anchor_sources
-from thermo_glass.api.melt_structure import species, structure
+from thermo_glass.api.melt_structure import SPECIATION_FUNCTIONS
 from thermo_glass.api.plotting import Models, curve_labels, distinct_glasses, measured_points, overlaid_models
 from thermo_glass.arrays import blank_texts
 from thermo_glass.composition import Basis
@@ -36,7 +36,6 @@ from thermo_glass.models.registry import DEFAULT_MODEL
 from thermo_glass.plots.distributions import (
     LEAST_SHOWN_MOL,
     OTHER_SPECIES,
-    Kind,
     draw_distribution,
     main_species,
 )
@@ -55,7 +54,7 @@ from thermo_glass.reporting.summary import (
     speciation_remarks,
     structure_groups,
 )
-from thermo_glass.speciation import Tg_model
+from thermo_glass.speciation import SpeciationKind, Tg_model
 from thermo_glass.writing.columns import (
     ERROR,
     NOTE,
@@ -342,10 +341,14 @@ def _composition(table: GlassTable) -> Section:
     return Section("Composition", hint, [(NOTE, note) for note in table.notes], tables=[shown])
 
 
-def _speciation(kind: Kind, summary: Summary, table: GlassTable, database: Database, model: Model) -> Section:
+def _speciation(
+    kind: SpeciationKind, summary: Summary, table: GlassTable, database: Database, model: Model
+) -> Section:
     """Species or structure at the Tg of `model` and, for one glass, as it is heated."""
-    units, function = summary.units, species if kind == "species" else structure
-    compute = partial(function, table, database=database, model=model, temperature_unit=units.temperature)
+    units = summary.units
+    compute = partial(
+        SPECIATION_FUNCTIONS[kind], table, database=database, model=model, temperature_unit=units.temperature
+    )
     frame, pictures = compute(), {}
     temperature, *columns = frame.attrs["results"]
     found = speciation_remarks(frame, table, database)

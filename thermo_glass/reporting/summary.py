@@ -16,7 +16,7 @@ from thermo_glass.models.properties import available_properties, borrowing_notes
 from thermo_glass.models.protocol import Model
 from thermo_glass.plots.style import STRUCTURE_LABELS, typeset_heading
 from thermo_glass.reading.glasses import GlassTable
-from thermo_glass.speciation import SHARES
+from thermo_glass.speciation import OXIDE_OF_SHARE, SHARES
 from thermo_glass.writing.columns import (
     ERROR,
     INTERVAL_ENDINGS,
@@ -43,7 +43,7 @@ Remark = tuple[str, str]
 
 _ELEMENTS = {"Qn": "Silicon", "N4": "Boron", "P_Qn": "Phosphorus", "Al4": "Aluminium"}
 # With less than this of its oxide, the state of the element says little about the network.
-_LEAST_FRACTIONS = {"P_Qn": ("P2O5", 0.02), "Al4": ("Al2O3", 0.02)}
+_MIN_MOLE_FRACTIONS = {"P_Qn": 0.02, "Al4": 0.02}
 
 
 class Summary:
@@ -153,9 +153,9 @@ def structure_groups(frame: pd.DataFrame, table: GlassTable) -> list[tuple[str, 
     """For each element worth showing of a `structure` frame: its name, its columns and the verdicts."""
     groups: list[tuple[str, Sequence[str], list[str]]] = []
     for quantity, columns in SHARES.items():
-        oxide, least = _LEAST_FRACTIONS.get(quantity, ("SiO2", 0.0))
+        fractions = table.compositions.columns([OXIDE_OF_SHARE[quantity]], "mol")[:, 0]
         enough = np.zeros(len(table), dtype=bool)
-        enough[table.valid] = table.compositions.columns([oxide], "mol")[:, 0] >= least
+        enough[table.valid] = fractions >= _MIN_MOLE_FRACTIONS.get(quantity, 0.0)
         verdicts = frame[f"{quantity}_domain"].where(enough, "").tolist()
         if any(verdicts):
             groups.append((_ELEMENTS[quantity], columns, verdicts))

@@ -89,8 +89,8 @@ def residuals(model: Model, measurements: Measurements) -> Residuals:
     Tg_K = prediction.properties.get("Tg_K", np.full(len(measurements), np.nan))[glass]
     predicted_K = np.where(measurements.Tg_points & ~np.isnan(Tg_K), Tg_K, isokom_K)
     at_K = measured_K + np.nan_to_num(isokom_K - predicted_K)
-    error = _capped(curves.log10_viscosity_Pa_s(at_K[:, None])[:, 0] - measured, LARGEST_ERROR)
-    error_K = _capped(predicted_K - measured_K, _LARGEST_ERROR_K)
+    error = _clipped(curves.log10_viscosity_Pa_s(at_K[:, None])[:, 0] - measured, LARGEST_ERROR)
+    error_K = _clipped(predicted_K - measured_K, _LARGEST_ERROR_K)
 
     within_limits = answered & (prediction.domain != OUTSIDE)[glass] & _between(measured, low, high)
     within_limits &= _between(measured_K, *prediction.valid_temperatures_K)
@@ -98,7 +98,7 @@ def residuals(model: Model, measurements: Measurements) -> Residuals:
     return Residuals(glass, measured_K, measured, scored[0], scored[1], scored[2], within_limits)
 
 
-def _capped(errors: Floats, largest: float) -> Floats:
+def _clipped(errors: Floats, largest: float) -> Floats:
     return np.clip(np.nan_to_num(errors, nan=largest), -largest, largest)
 
 

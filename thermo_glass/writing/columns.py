@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from thermo_glass.arrays import Floats
 from thermo_glass.composition import Basis
-from thermo_glass.curves import NAMED_LEVELS
+from thermo_glass.curves import CURVE_PROPERTIES, NAMED_LEVELS
 from thermo_glass.errors import InputError
 from thermo_glass.glass_properties import LIQUIDUS_VISCOSITY, PROPERTIES
 from thermo_glass.units import LOG10_POISE_PER_PA_S, ZERO_CELSIUS_K, short_number
@@ -92,14 +92,16 @@ class Units:
         return f"log{self.viscosity}_at_{temperature}{self.temperature}"
 
     def property_column(self, name: str) -> tuple[str, float]:
-        """The column of a glass property or of the viscosity at the liquidus, and what its unit adds.
+        """The column of a property of the glass or of its curve, and what the unit shown adds to it.
 
         >>> Units("C").property_column("liquidus_K"), Units("C").property_column("expansion_per_K")
         (('liquidus_C', -273.15), ('expansion_per_K', 0.0))
         """
         if name == LIQUIDUS_VISCOSITY:
             return name.replace("Pas", self.viscosity), self.level_offset
-        if PROPERTIES[name].unit == "K":
+        if name in CURVE_PROPERTIES and name != "Tg_K":
+            return CURVE_PROPERTIES[name].column, 0.0
+        if name == "Tg_K" or PROPERTIES[name].unit == "K":
             return name.removesuffix("K") + self.temperature, self.temperature_offset
         return name, 0.0
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text, blank_texts, join_texts
 from thermo_glass.composition import Compositions
-from thermo_glass.curves import NAMED_LEVELS, VFT
+from thermo_glass.curves import CURVE_PROPERTIES, NAMED_LEVELS, VFT
 from thermo_glass.models.changes import Change, Changes
 from thermo_glass.models.gaussian_process import span_half_width_K
 from thermo_glass.models.properties import property_label
@@ -30,7 +30,7 @@ from thermo_glass.writing.columns import (
 )
 
 _CHUNK_GLASSES = 16_384
-_VFT_LEVELS = (NAMED_LEVELS["melting"], NAMED_LEVELS["annealing"])
+_VFT_RANGE_LEVELS = (NAMED_LEVELS["melting"], NAMED_LEVELS["annealing"])
 _WORKING_RANGE_LEVELS = (NAMED_LEVELS["working"], NAMED_LEVELS["softening"])
 _LEVEL_TOLERANCE = 1e-6
 # An Arrhenius curve has T0 = 0 but for rounding.
@@ -62,37 +62,38 @@ def result_frame(table: GlassTable, results: Results) -> pd.DataFrame:
 
 
 def compute_frame(
-    table: GlassTable, compute: Callable[[Compositions], Results], progress: bool = False
+    table: GlassTable, compute: Callable[..., Results], *by_row: NDArray[Any], progress: bool = False
 ) -> pd.DataFrame:
-    """`result_frame`, with `compute` called on one chunk of the valid glasses at a time."""
-    return compute_frame_by_rows(table, lambda compositions, _rows: compute(compositions), progress)
+    """`result_frame`, with `compute` called on the compositions of one chunk of the valid glasses at a time.
 
-
-def compute_frame_by_rows(
-    table: GlassTable, compute: Callable[[Compositions, Integers], Results], progress: bool = False
-) -> pd.DataFrame:
-    """`compute` gets a chunk of the valid glasses, and their rows in the table.
-
+    Each of `by_row` has an entry for each row of the table, and `compute` gets the chunk's part of it too.
     If no glass is valid, `compute` is called on pure silica, only to learn the names of its columns.
     """
     rows = np.flatnonzero(table.valid)
     if len(rows) == 0:
-        silica = compute(Compositions.from_mapping({"SiO2": 1.0}, table.basis), np.zeros(1, dtype=np.int64))
-        empty = {name: np.asarray(values)[:0] for name, values in silica.columns.items()}
-        return result_frame(table, Results(empty))
+        silica = Compositions.from_mapping({"SiO2": 1.0}, table.basis)
+        columns = compute(silica, *(array[:1] for array in by_row)).columns
+        return result_frame(
+            table, Results({name: np.asarray(values)[:0] for name, values in columns.items()})
+        )
 
     def chunks() -> Iterator[tuple[Integers, Results]]:
         with progress_bar(len(rows), "computing", enabled=progress) as bar:
             for start in range(0, len(rows), _CHUNK_GLASSES):
                 chunk = slice(start, start + _CHUNK_GLASSES)
-                yield rows[chunk], compute(table.compositions.take(chunk), rows[chunk])
-                bar.update(len(rows[chunk]))
+                own_rows = rows[chunk]
+                yield (
+                    own_rows,
+                    compute(table.compositions.take(chunk), *(array[own_rows] for array in by_row)),
+                )
+                bar.update(len(own_rows))
 
     return _assembled(table, chunks())
 
 
 def _assembled(table: GlassTable, chunks: Iterable[tuple[Integers, Results]]) -> pd.DataFrame:
-    count, computed = len(table), dict[str, NDArray[Any]]()
+    count = len(table)
+    computed: dict[str, NDArray[Any]] = {}
     warnings, errors, notes = table.warnings.copy(), table.errors.copy(), blank_texts(count)
     for rows, results in chunks:
         if results.warnings is not None:
@@ -127,6 +128,14 @@ def _assembled(table: GlassTable, chunks: Iterable[tuple[Integers, Results]]) ->
     return frame
 
 
+def interleaved(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Frames of the same glasses as one, with a glass's rows together."""
+    if len(frames) == 1:
+        return frames[0]
+    row_of_frame_and_glass = np.arange(len(frames) * len(frames[0])).reshape(len(frames), -1)
+    return pd.concat(frames).iloc[row_of_frame_and_glass.T.ravel()]
+
+
 def by_glass_and_model(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Frames of the same glasses, by the label of their model, as one with a glass's rows together.
 
@@ -137,8 +146,7 @@ def by_glass_and_model(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         part = frame.rename(columns={"model": "input_model"})
         part.insert(len(LEADING_COLUMNS), "model", label)
         parts.append(part)
-    row_of_model_and_glass = np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1)
-    joined = pd.concat(parts).iloc[row_of_model_and_glass.T.ravel()]
+    joined = interleaved(parts)
     results = dict.fromkeys(name for frame in frames.values() for name in frame.attrs["results"])
     joined.attrs = {"results": list(results), "notes": parts[0].attrs["notes"]}
     return joined
@@ -201,7 +209,7 @@ def prediction_results(
                 f"{short_number(one)} {units.temperature_label}" for one in units.shown_temperature(at_K)
             ]
             built.add_viscosities(np.array(at_K), list(map(units.viscosity_column, at_K)), places)
-        if vft or (vft is None and built.covers(_VFT_LEVELS)):
+        if vft or (vft is None and built.covers(_VFT_RANGE_LEVELS)):
             built.add_vft()
     columns = {**built.columns, "domain": prediction.domain}
     return Results(columns, built.warnings, prediction.errors, prediction.notes)
@@ -249,14 +257,10 @@ class _ViscosityColumns:
             self.warn(where & ~explained, text)
 
     def add_curve_properties(self) -> None:
-        for key, name, offset, scale in (
-            ("Tg_K", f"Tg_{self.units.temperature}", self.units.temperature_offset, 1.0),
-            ("E_low_J_mol", "E_low_kJ_mol", 0.0, 1e-3),
-            ("E_high_J_mol", "E_high_kJ_mol", 0.0, 1e-3),
-            ("fragility", "fragility", 0.0, 1.0),
-        ):
+        for key, record in CURVE_PROPERTIES.items():
+            name, offset = self.units.property_column(key)
             values = self.prediction.properties.get(key, np.full(len(self.warnings), np.nan))
-            self.add(name, values, self.bounds.get(key), offset, scale)
+            self.add(name, values, self.bounds.get(key), offset, record.scale)
             if key in self.prediction.properties:
                 missing = ~np.isfinite(values)
                 self.warn_of_gap(missing, f"no {name}: the model's curve does not reach that far")
@@ -303,7 +307,7 @@ class _ViscosityColumns:
 
     def add_vft(self) -> None:
         """Through melting, softening and annealing, or three levels as near them as the model allows."""
-        low, high = max(self.low, _VFT_LEVELS[0]), min(self.high, _VFT_LEVELS[1])
+        low, high = max(self.low, _VFT_RANGE_LEVELS[0]), min(self.high, _VFT_RANGE_LEVELS[1])
         units, softening = self.units, NAMED_LEVELS["softening"]
         levels = (low, softening if low + 1.0 < softening < high - 1.0 else (low + high) / 2.0, high)
         vft = VFT.through(levels, self.curves.temperature_K(levels))

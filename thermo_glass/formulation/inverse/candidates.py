@@ -382,7 +382,7 @@ def _rounded(point: Floats, components: int) -> Floats:
 
 def _predict_afresh(request: Request, point: Floats) -> Estimates:
     glass = request.region.compositions(point)
-    return estimate(request.model, glass, request.quantities, True, request.structure_of)
+    return estimate(request.model, glass, request.quantities, with_intervals=True)
 
 
 def _unmet_demands(request: Request, point: Floats) -> list[str]:

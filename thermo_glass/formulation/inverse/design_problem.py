@@ -17,7 +17,7 @@ from thermo_glass.arrays import Flags, Floats, Integers, Texts
 from thermo_glass.composition import OTHERS, Basis, Compositions, molar_mass_g_mol
 from thermo_glass.formulation.polytope import Polytope
 from thermo_glass.formulation.region import Region
-from thermo_glass.formulation.targets import Estimates, Quantity, Structure, Window, estimate
+from thermo_glass.formulation.targets import Estimates, Quantity, Window, estimate
 from thermo_glass.models.protocol import Differentiable, Linear, Model
 
 Objective = Literal["change", "cost", "waste", "goal"]
@@ -56,7 +56,6 @@ class Request:
     objective: Objective = "change"
     prices: Mapping[str, float] | None = None
     caution: float = 1.0
-    structure_of: Structure | None = None
     goal: Goal | None = None
 
     @property
@@ -257,8 +256,7 @@ class Problem:
         return self.request.region.compositions(self.polytope.points(z))
 
     def estimates(self, compositions: Compositions) -> Estimates:
-        model, structure_of = self.request.model, self.request.structure_of
-        return estimate(model, compositions, self._quantities, self._needs_intervals, structure_of)
+        return estimate(self.request.model, compositions, self._quantities, self._needs_intervals)
 
     @_memoised
     def evaluate(self, z: Floats) -> tuple[Responses, Texts]:

@@ -13,7 +13,6 @@ from thermo_glass.formulation.screening.chunks import Chunk
 from thermo_glass.formulation.targets import (
     Estimates,
     Quantity,
-    Structure,
     Window,
     estimate,
     window_violations,
@@ -95,7 +94,7 @@ class Criteria:
     verdicts: tuple[str, ...]
     ranking: Ranking
     keep: int
-    structure_of: Structure | None = None
+    structure_of: None = None  # Unused, but `checkpoint.fingerprint_of` names it.
 
     @cached_property
     def quantities(self) -> list[Quantity]:
@@ -118,7 +117,7 @@ class Criteria:
             return Shortlist(fates=fates)
         glasses, numbers = glasses.take(allowed), np.asarray(chunk.numbers)[allowed]
         with_intervals = any(window.whole_interval for window in self.windows)
-        found = estimate(load_model(self.model), glasses, self.quantities, with_intervals, self.structure_of)
+        found = estimate(load_model(self.model), glasses, self.quantities, with_intervals)
         violations = window_violations(self.windows, found)
 
         predicted = (found.errors == "") & np.isfinite(found.values).all(axis=1)
