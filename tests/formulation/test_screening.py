@@ -136,11 +136,11 @@ def test_a_file_is_never_read_far_ahead_of_the_work(toy, monkeypatch):
 
 
 def test_only_the_best_rows_of_a_file_are_held():
-    source = FileSource(melts(4000), "wt", {})
+    source = FileSource(melts(4000), "wt", {}, [])
     for chunk in source.chunks():
         source.finished(chunk, Shortlist(np.zeros(5), chunk.numbers[:5]))
-        assert sum(len(batch) for batch, _ in source._held) <= 15
-        assert not source._flying
+        assert sum(len(batch) for batch, _ in source._kept) <= 15
+        assert not source._in_flight
 
 
 def test_an_analysis_that_does_not_total_100_is_predicted_as_predict_does():

@@ -137,12 +137,6 @@ def oxide_named(name: str) -> str:
     return component
 
 
-def check_count(value: int | None, name: str, most: int, least: int = 1) -> int:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
-    return int(value)
-
-
 def parse_request(
     isokoms: Values | None, at: Values, units: Units
 ) -> tuple[tuple[float, ...] | None, list[float]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,32 +20,30 @@ from thermo_glass.api.arguments import (
 )
 from thermo_glass.api.loading import Anchor
 from thermo_glass.api.melt_structure import SPECIATION_PARAMETERS, anchored_Tg_model
-from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text
+from thermo_glass.arrays import Floats, Integers
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.fitting.gibbs_energies import (
     PIVOT_K,
     CalibrationData,
     calibrated,
+    calibration_data,
     held_out,
-    kind_of,
     predicted,
 )
-from thermo_glass.measurements import LOG_ACTIVITY
-from thermo_glass.network import P_QN, QN
 from thermo_glass.reading.glasses import Source
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.measured_structure import MeasuredStructure, read_structure
 from thermo_glass.reading.text import listed, quoted
 from thermo_glass.speciation import speciate
+from thermo_glass.units import J_PER_KJ
 from thermo_glass.validation.splits import FOLDS, composition_groups, group_folds
 from thermo_glass.writing.columns import Units
 from thermo_glass.writing.output import write_atomically
 
 CALIBRATION_TABLES = ("scores", "corrections", "residuals")
-MAX_GLASSES = 5000
+MAX_CALIBRATED_GLASSES = 5000
 MIN_PRIOR_SCALE, MAX_PRIOR_SCALE = 0.01, 10.0
-_OXIDE_OF = {"Qn": "SiO2", "N4": "B2O3", "P_Qn": "P2O5", "Al4": "Al2O3"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,14 +138,19 @@ def calibrate(
         raise InputError("give one temperature, or a column with one for each glass")
     start = load_database(database)
     data = read_structure(measurements, basis, temperature_unit=temperature_unit, **reading)
-    if len(data) > MAX_GLASSES:
-        raise InputError(f"a calibration takes {MAX_GLASSES:,} glasses at most, not {len(data):,}")
+    if len(data) > MAX_CALIBRATED_GLASSES:
+        raise InputError(f"a calibration takes {MAX_CALIBRATED_GLASSES:,} glasses at most, not {len(data):,}")
     kelvin = np.where(np.isnan(data.temperature_K), given_K or np.nan, data.temperature_K)
     model, anchor_notes = anchored_Tg_model(start, model, anchor, data.rows)
-    every, usable, failures, warnings = _observe(data, start, kelvin, model, group)
+    melts = speciate(data.compositions, start, kelvin, model)
+    every_row, errors = calibration_data(melts, data.values, np.isfinite(kelvin), _laboratories(data, group))
+    usable = errors == ""
+    by_glass = list(zip(data.names, melts.warnings, errors, strict=True))
+    failures = [f"{name}: {error}" for name, _, error in by_glass if error]
+    warnings = [f"{name}: {warning}" for name, warning, error in by_glass if warning and not error]
     if not usable.any():
         raise InputError(f"no glass can be used; {failures[0]}")
-    observations = every.take(usable)
+    observations = every_row.take(usable)
 
     fitted = replace(
         calibrated(start, observations, prior_scale),
@@ -156,46 +158,23 @@ def calibrate(
         description=f"{start.name}, with corrections fitted to measurements of {usable.sum()} glasses.",
     )
     predictions = {"before": predicted(start, observations), "fitted": predicted(fitted, observations)}
-    labels = composition_groups(data.compositions) if group is None else every.laboratory
+    labels = composition_groups(data.compositions) if group is None else every_row.laboratory
     groups = pd.factorize(labels[usable])[0]
     if folds and groups.max() > 0:
         left_out = [split.held_out for split in group_folds(groups, folds, seed)]
         predictions["held_out"] = held_out(start, observations, left_out, prior_scale)
-    scores = _scores(predictions, observations)
+    scores = _score_table(predictions, observations)
     names = [name for name, used in zip(data.names, usable, strict=True) if used]
-    tables = scores, _corrections(start, fitted), _residuals(names, observations, predictions)
+    tables = scores, _correction_table(start, fitted), _residual_table(names, observations, predictions)
     messages = {"left out": failures, "warnings": warnings}
     remarks = [f"{title}: {listed(rows, 3)}" for title, rows in messages.items() if rows]
     return Calibration(
         fitted,
-        _summary(scores, start.name),
+        _gain_text(scores, start.name),
         dict(zip(CALIBRATION_TABLES, tables, strict=True)),
         (*data.notes, *anchor_notes, *remarks),
         (*data.failures, *failures),
     )
-
-
-def _observe(
-    data: MeasuredStructure, database: Database, kelvin: Floats, model: ModelSource | None, group: str | None
-) -> tuple[CalibrationData, Flags, list[str], list[str]]:
-    """Every row's observation, which of them are usable, and the failures and warnings by glass."""
-    found = speciate(data.compositions, database, kelvin, model)
-    state, errors = found.state, found.errors.copy()
-    has_oxide: dict[str, Flags] = defaultdict(lambda: np.zeros(len(data), dtype=bool))
-    has_oxide.update(zip(database.oxides, state.oxide_fractions.T > 0.0, strict=True))
-    values = _measured(data, has_oxide, kelvin, errors)
-    by_glass = list(zip(data.names, found.warnings, errors, strict=True))
-    failures = [f"{name}: {error}" for name, _, error in by_glass if error]
-    warnings = [f"{name}: {warning}" for name, warning, error in by_glass if warning and not error]
-    observations = CalibrationData(
-        state.oxide_fractions,
-        state.temperature_K,
-        tuple(values),
-        np.column_stack(list(values.values())),
-        _laboratories(data, group),
-        np.zeros(state.oxide_fractions.shape),
-    )
-    return observations, errors == "", failures, warnings
 
 
 def _laboratories(data: MeasuredStructure, group: str | None) -> Integers:
@@ -207,34 +186,7 @@ def _laboratories(data: MeasuredStructure, group: str | None) -> Integers:
     return pd.factorize(data.extras[group], use_na_sentinel=False)[0]
 
 
-def _measured(
-    data: MeasuredStructure, has_oxide: Mapping[str, Flags], kelvin: Floats, errors: Texts
-) -> dict[str, Floats]:
-    """The values by quantity. A row with one that its glass cannot have gets an entry in `errors`."""
-    values = {
-        name: data.values.get(name, np.full(len(data), np.nan)).copy() for name in (*data.values, *P_QN)
-    }
-    # In a phosphate without silicon, plain Qn are those of phosphorus.
-    is_phosphate = has_oxide["P2O5"] & ~has_oxide["SiO2"] & (values["Q4"] == 0.0) & np.isnan(values["P_Q0"])
-    for plain, own in zip(QN, P_QN, strict=False):
-        values[own][is_phosphate] = values[plain][is_phosphate]
-    for plain in QN:
-        values[plain][is_phosphate] = np.nan
-    has_more = np.isfinite(list(values.values())).sum(axis=0) > 1
-    for name, column in values.items():
-        kind = kind_of(name)
-        oxide = _OXIDE_OF.get(kind, name.removeprefix(LOG_ACTIVITY))
-        if name == kind:
-            # A table of several quantities often fills the N4 of a boron-free glass with a zero.
-            column[~has_oxide[oxide] & (column == 0.0) & has_more] = np.nan
-        given = (errors == "") & np.isfinite(column)
-        add_text(errors, given & ~has_oxide[oxide], f"it has {kind} but no {oxide}")
-        if kind == "activity":
-            add_text(errors, given & np.isnan(kelvin), "an activity needs the temperature of its melt")
-    return values
-
-
-def _scores(predictions: Mapping[str, Floats], observations: CalibrationData) -> pd.DataFrame:
+def _score_table(predictions: Mapping[str, Floats], observations: CalibrationData) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "quantity": kind,
@@ -245,8 +197,8 @@ def _scores(predictions: Mapping[str, Floats], observations: CalibrationData) ->
     )
 
 
-def _corrections(before: Database, after: Database) -> pd.DataFrame:
-    old, new = (database.corrections_at_J_mol(PIVOT_K) / 1e3 for database in (before, after))
+def _correction_table(before: Database, after: Database) -> pd.DataFrame:
+    old, new = (database.corrections_at_J_mol(PIVOT_K) / J_PER_KJ for database in (before, after))
     table = pd.DataFrame(
         {
             "species": after.formulas,
@@ -261,7 +213,7 @@ def _corrections(before: Database, after: Database) -> pd.DataFrame:
     return changed.sort_values("change_kJ_mol", key=abs, ascending=False, ignore_index=True)
 
 
-def _residuals(
+def _residual_table(
     names: list[str], observations: CalibrationData, predictions: Mapping[str, Floats]
 ) -> pd.DataFrame:
     glass, quantity = np.nonzero(np.isfinite(observations.measured))
@@ -271,7 +223,7 @@ def _residuals(
     return pd.DataFrame({**leading, "T_K": observations.temperature_K[glass], **columns})
 
 
-def _summary(scores: pd.DataFrame, start: str) -> str:
+def _gain_text(scores: pd.DataFrame, start: str) -> str:
     if "rmse_held_out" not in scores:
         return "Nothing was held out, so the error on new glasses is unknown."
     lines = []

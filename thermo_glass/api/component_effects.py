@@ -6,7 +6,6 @@ A path is the line in composition along which one component of one glass is rais
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -26,8 +25,14 @@ from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model
 from thermo_glass.api.predicting import PROPERTY_NAMES, physical_property
 from thermo_glass.arrays import Flags, Floats, Texts, add_text, blank_texts, join_texts, merge_texts
 from thermo_glass.composition import Basis, Compositions
+from thermo_glass.curves import CURVE_PROPERTIES
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.effects import Paths, change_half_widths, is_unsteady, slope_and_curvature
+from thermo_glass.formulation.effects import (
+    Additions,
+    Paths,
+    change_half_widths,
+    slope_of,
+)
 from thermo_glass.formulation.targets import known_quantity
 from thermo_glass.models.properties import available_properties, borrowing_notes, predict_properties
 from thermo_glass.models.protocol import Model, Prediction, worst_domain
@@ -36,19 +41,18 @@ from thermo_glass.progress import progress_bar
 from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.roles import check_basis
-from thermo_glass.writing.columns import Units, effect_column
+from thermo_glass.units import J_PER_KJ
+from thermo_glass.writing.columns import INTERVAL_ENDINGS, Units, effect_column
 from thermo_glass.writing.results import Results, prediction_results, property_results, result_frame
 
 DEFAULT_SPAN_PCT = 5.0
-# The properties of a viscosity curve, and their keys in a `Prediction`.
-_CURVE_PROPERTIES = {"Tg": "Tg_K", "E_low": "E_low_J_mol", "E_high": "E_high_J_mol", "fragility": "fragility"}
-EFFECT_PROPERTY_NAMES = ", ".join([*_CURVE_PROPERTIES, PROPERTY_NAMES])
+_CURVE_KEYS = {record.short_name: key for key, record in CURVE_PROPERTIES.items()}
+EFFECT_PROPERTY_NAMES = ", ".join([*_CURVE_KEYS, PROPERTY_NAMES])
 
 _POINTS_EACH_WAY = 25
 _PATHS_IN_CHUNK, _LINES_IN_CHUNK = 4096, 256
-_ROUNDING = 1e-12
-# A number, but not a count in a formula, a limit or a viscosity.
-_SHARE = re.compile(r"(?<![\w.^-])(?<!limit of )(?!10\^)\d[\d.]*(?:e-\d+)?(?![\d.]| °C| K\b)")
+# An amount in a warning: any number but a count in a formula, a limit, a viscosity or a temperature.
+_AMOUNT = re.compile(r"(?<![\w.^-])(?<!limit of )(?!10\^)\d[\d.]*(?:e-\d+)?(?![\d.]| °C| K\b)")
 
 _EFFECT_PARAMETERS = """
 add : str or list of str, optional
@@ -116,12 +120,12 @@ def effects(
         raise InputError("a finite change has no curvature: ask for one or the other")
     table = read_glasses(glasses, basis, progress=progress, **reading)
     loaded = anchored_model(model, anchor, table.basis, glasses=table)
-    quantities = _Quantities(loaded, properties, isokoms, at, Units(temperature_unit, viscosity_unit))
-    additions = _Additions(table.compositions, add, replace, per)
+    quantities = _AffectedQuantities(loaded, properties, isokoms, at, Units(temperature_unit, viscosity_unit))
+    additions = _additions(table.compositions, add, replace, per)
     chunks = []
     with progress_bar(len(additions.glass), "computing", "effects", progress) as bar:
         for paths in additions.chunks(_PATHS_IN_CHUNK):
-            results, names = _effects_on(paths, quantities, additions.replaced, by, curvature)
+            results, names = _effects_on(paths, quantities, by, curvature)
             chunks.append(results)
             bar.update(len(paths.glass))
     frame = _effects_frame(table, additions, by, chunks)
@@ -172,8 +176,8 @@ def effect_curves(
         raise InputError(f"the span must be above 0 and at most 100 percentage points, not {span:g}")
     table = read_glasses(glasses, basis, **reading)
     loaded = anchored_model(model, anchor, table.basis, glasses=table)
-    quantities = _Quantities(loaded, properties, isokoms, at, Units(temperature_unit, viscosity_unit))
-    additions = _Additions(table.compositions, add, replace, per)
+    quantities = _AffectedQuantities(loaded, properties, isokoms, at, Units(temperature_unit, viscosity_unit))
+    additions = _additions(table.compositions, add, replace, per)
     parts = []
     for paths in additions.chunks(_LINES_IN_CHUNK):
         sweep = paths.sweep(span / 100.0, _POINTS_EACH_WAY)
@@ -182,7 +186,7 @@ def effect_curves(
         columns: dict[str, Any] = {
             "glass": table.names[row],
             "row": row,
-            "component": np.array(paths.start.components, dtype=object)[paths.component],
+            "component": paths.component_names,
             "replaces": additions.replaced or "all",
             f"change_{additions.basis}_pct": 100.0 * sweep + 0.0,
             **along.values,
@@ -202,40 +206,15 @@ def effect_curves(
     return frame
 
 
-class _Additions:
-    """One for each glass and named component or, if none is named, for each component that the glass has.
-
-    Addition i raises the column `component[i]` of the row `glass[i]` of `start`.
-    """
-
-    def __init__(self, glasses: Compositions, add: Names | None, replaced: str | None, per: Basis | None):
-        check_basis(per)
-        named = [] if add is None else list(dict.fromkeys(map(oxide_named, words(add))))
-        self.replaced = None if replaced is None else oxide_named(replaced.strip())
-        if add is not None and not named:
-            raise InputError("name at least one component to add")
-        if self.replaced in named:
-            raise InputError(f"{self.replaced} cannot replace itself")
-        names = tuple(dict.fromkeys([*glasses.components, *named, *filter(None, [self.replaced])]))
-        self.basis = per or glasses.basis
-        total_pct = glasses.total_pct if self.basis == glasses.basis else None
-        self.start = Compositions(names, glasses.columns(names, self.basis), self.basis, total_pct)
-        if named:
-            self.glass = np.repeat(np.arange(len(glasses)), len(named))
-            self.component = np.tile([names.index(name) for name in named], len(glasses))
-        else:
-            present = self.start.fractions > 0.0
-            raised = present & (np.array(names) != self.replaced)
-            # A glass of nothing but the replaced component still gets a row, to say so.
-            raised = np.where(raised.any(axis=1, keepdims=True), raised, present)
-            self.glass, self.component = np.nonzero(raised)
-
-    def chunks(self, size: int) -> Iterator[Paths]:
-        """At least one, so that the names of the columns are known even if no glass is valid."""
-        replaced = None if self.replaced is None else self.start.components.index(self.replaced)
-        for first in range(0, max(len(self.glass), 1), size):
-            chunk = slice(first, first + size)
-            yield Paths.through(self.start, self.glass[chunk], self.component[chunk], replaced)
+def _additions(
+    glasses: Compositions, add: Names | None, replaced: str | None, per: Basis | None
+) -> Additions:
+    check_basis(per)
+    added = [] if add is None else list(dict.fromkeys(map(oxide_named, words(add))))
+    donor = None if replaced is None else oxide_named(replaced.strip())
+    if add is not None and not added:
+        raise InputError("name at least one component to add")
+    return Additions(glasses, added, donor, per or glasses.basis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -249,7 +228,7 @@ class _PathPredictions:
     notes: Texts
 
 
-class _Quantities:
+class _AffectedQuantities:
     """The columns of `predict`, and the `physical` ones of `properties`, on which effects are wanted."""
 
     def __init__(self, model: Model, named: Names | None, isokoms: Values | None, at: Values, units: Units):
@@ -257,8 +236,9 @@ class _Quantities:
         levels, self.at_K = parse_request(isokoms, at, units)
         self.is_default = named is None and levels is None and not self.at_K
         self.levels = None if self.is_default else levels or ()
-        self.of_curve, physical = [], list[str]()
-        spelled = {name.lower(): name for name in _CURVE_PROPERTIES}
+        self.of_curve: list[str] = []
+        physical: list[str] = []
+        spelled = {name.lower(): name for name in _CURVE_KEYS}
         for name in words(named or ()):
             if name.lower() in spelled:
                 self.of_curve.append(spelled[name.lower()])
@@ -282,7 +262,7 @@ class _Quantities:
             name: column.reshape(changes.shape)
             for part in parts
             for name, column in part.columns.items()
-            if not name.endswith(("_lo", "_hi", "domain"))
+            if not name.endswith((*INTERVAL_ENDINGS, "domain"))
         }
         texts = (
             worst_domain(*(part.columns["domain"] for part in parts)),
@@ -293,17 +273,17 @@ class _Quantities:
         return _PathPredictions(values, *(column.reshape(changes.shape) for column in texts))
 
     def _curve_results(self, prediction: Prediction) -> Results:
-        given = [name for name, key in _CURVE_PROPERTIES.items() if key in prediction.properties]
+        given = [name for name, key in _CURVE_KEYS.items() if key in prediction.properties]
         wanted = given if self.is_default else self.of_curve
         if missing := [name for name in wanted if name not in given]:
             raise InputError(f"{self.model.name} gives no {missing[0]}, only {', '.join(given)}")
-        keys = [_CURVE_PROPERTIES[name] for name in wanted]
-        bare = replace(
-            prediction, properties={key: prediction.properties[key] for key in keys}, intervals=None
-        )
+        keys = [_CURVE_KEYS[name] for name in wanted]
+        properties = {key: prediction.properties[key] for key in keys}
+        # Only the changes have intervals here, and those come from `half_widths`.
+        bare = replace(prediction, properties=properties, intervals=None)
         results = prediction_results(bare, self.levels, self.at_K, units=self.units)
-        kept = (*wanted, "T_log", "log", "domain")
-        columns = {name: values for name, values in results.columns.items() if name.startswith(kept)}
+        prefixes = (*wanted, "T_log", "log", "domain")
+        columns = {name: values for name, values in results.columns.items() if name.startswith(prefixes)}
         return replace(results, columns=columns)
 
     def half_widths(
@@ -313,42 +293,48 @@ class _Quantities:
         quantities = [known_quantity(name) for name in along.values]
         widths = change_half_widths(self.model, paths, changes, quantities, scatter)
         return {
-            name: width * (1e-3 if name.endswith("kJ_mol") else 1.0)
-            for name, width in zip(along.values, widths, strict=True)
+            name: width * (1.0 / J_PER_KJ) if quantity.is_energy else width
+            for name, quantity, width in zip(along.values, quantities, widths, strict=True)
             if width is not None
         }
 
 
 def _effects_on(
-    paths: Paths, quantities: _Quantities, replaced: str | None, by: float | None, curvature: bool
+    paths: Paths, quantities: _AffectedQuantities, by: float | None, curvature: bool
 ) -> tuple[Results, list[str]]:
     """The results, and the names of their quantities."""
     basis, count = paths.start.basis, len(paths.glass)
-    steps = paths.stencil() if by is None else np.clip([np.full(count, by / 100.0)], paths.least, paths.most)
+    change = None if by is None else by / 100.0
+    steps = paths.stencil() if change is None else paths.finite_step(change)
     along = quantities.along(paths, np.vstack([np.zeros(count), steps]))
+    half_widths = quantities.half_widths(paths, steps[:1], along, scatter=change is not None)
+
     # What must be said of a component that the glass lacks shows only once some of it is there.
-    moved = (paths.least == 0.0) | (by is not None)
-    warnings, notes = _messages(along.warnings, moved), _messages(along.notes, moved)
+    moved = (paths.least == 0.0) | (change is not None)
+    warnings, notes = _with_changed_glass(along.warnings, moved), _with_changed_glass(along.notes, moved)
     domain = worst_domain(along.domain[0], np.where(moved, along.domain[1], along.domain[0]))
+
     columns: dict[str, Any] = {}
     curvatures, unsteady = {}, np.zeros(count, dtype=bool)
-    # Two melts as they would be measured differ by scatter too, which has no place in a slope.
-    half_widths = quantities.half_widths(paths, steps[:1], along, scatter=by is not None)
     for name, values in along.values.items():
         half_width = half_widths[name][0] if name in half_widths else None
-        if by is not None:
+        if change is None:
+            slope = slope_of(known_quantity(name), steps, values, half_width)
+            columns |= _with_bounds(effect_column(name, basis, 1), slope.value, slope.half_width)
+            curvatures[effect_column(name, basis, 2)] = slope.curvature
+            unsteady |= slope.is_unsteady
+        else:
             columns |= _with_bounds(effect_column(name, basis, 0), values[1] - values[0], half_width)
-            continue
-        step_pct = 100.0 * np.abs(steps[0])
-        slope, bend = slope_and_curvature(100.0 * steps, values[0], values[1:])
-        slope_half_width = None if half_width is None else half_width / step_pct
-        columns |= _with_bounds(effect_column(name, basis, 1), slope, slope_half_width)
-        curvatures[effect_column(name, basis, 2)] = bend
-        unsteady |= is_unsteady(step_pct, slope, bend, _negligible_slope(name))
     add_text(warnings, unsteady, "the slope changes abruptly here: ask for a finite change (--by)")
-    columns |= curvatures if curvature else {}
+    if curvature:
+        columns |= curvatures
     columns |= {name: values[0] for name, values in along.values.items()}
-    errors = _failures(paths, along, replaced or "other components", by)
+
+    # The first reason for which each path has no effect.
+    errors = np.where(along.errors[0] == "", paths.obstacles(change), along.errors[0])
+    for at_step in along.errors[1:]:
+        failed = (errors == "") & (at_step != "")
+        errors[failed] = "after the change, " + at_step[failed]
     return Results({**columns, "domain": domain}, warnings, errors, notes), list(along.values)
 
 
@@ -358,55 +344,27 @@ def _with_bounds(column: str, effect: Floats, half_width: Floats | None) -> dict
     return {column: effect, f"{column}_lo": effect - half_width, f"{column}_hi": effect + half_width}
 
 
-def _negligible_slope(column: str) -> float:
-    """Our judgement of a slope, for each percent, that is too small to matter."""
-    quantity = known_quantity(column)
-    if quantity.kind == "physical":
-        return 5.0 * quantity.violation_scale
-    return 0.01 if quantity.is_viscosity else 1.0
-
-
-def _messages(texts: Texts, moved: Flags) -> Texts:
+def _with_changed_glass(texts: Texts, moved: Flags) -> Texts:
     """The messages about each glass and, where it has `moved`, about the changed glass as well."""
-    (before, after, *_), added = texts, blank_texts(len(moved))
+    before, after = texts[:2]
+    added = blank_texts(len(moved))
     add_text(added, moved & (after != before), lambda row: _new_warnings(before[row], after[row]))
     added[added != ""] = "after the change, " + added[added != ""]
     return join_texts(before, added)
 
 
 def _new_warnings(before: str, after: str) -> str:
-    """The parts of `after` that `before` lacks. One that differs only in a share of the glass is not new.
+    """The parts of `after` that `before` lacks. One that differs only in an amount is not new.
 
     >>> _new_warnings("no term for ZnO (2 wt%)", "CaO is above 14 wt%; no term for ZnO (1.98 wt%)")
     'CaO is above 14 wt%'
     """
-    known = {_SHARE.sub("", part) for part in before.split("; ")}
-    return "; ".join(part for part in after.split("; ") if _SHARE.sub("", part) not in known)
-
-
-def _failures(paths: Paths, along: _PathPredictions, replaced: str, by: float | None) -> Texts:
-    """The first reason for which each path has no effect."""
-    errors = along.errors[0].copy()
-
-    def fail(where: Flags, text: Any) -> None:
-        add_text(errors, where & (errors == ""), text)
-
-    def too_little(fraction: Any, name: str) -> str:
-        return f"the glass has only {100.0 * fraction + 0.0:.4g} {paths.start.basis}% of {name}"
-
-    fail(paths.least == -1.0, "the glass is this component alone, so nothing can make way")
-    fail(paths.most == 0.0, f"the glass has no {replaced} to replace")
-    if by is not None:
-        raised = np.array(paths.start.components)[paths.component]
-        fail(by / 100.0 > paths.most + _ROUNDING, lambda row: too_little(paths.most[row], replaced))
-        fail(by / 100.0 < paths.least - _ROUNDING, lambda row: too_little(-paths.least[row], raised[row]))
-    for step in along.errors[1:]:
-        fail(step != "", lambda row, step=step: f"after the change, {step[row]}")
-    return errors
+    known = {_AMOUNT.sub("", part) for part in before.split("; ")}
+    return "; ".join(part for part in after.split("; ") if _AMOUNT.sub("", part) not in known)
 
 
 def _effects_frame(
-    table: GlassTable, additions: _Additions, by: float | None, chunks: list[Results]
+    table: GlassTable, additions: Additions, by: float | None, chunks: list[Results]
 ) -> pd.DataFrame:
     """A glass that could not be read has one row. A failed change keeps the columns that say what it was."""
     rows_of_glass = np.ones(len(table), dtype=int)

@@ -16,7 +16,6 @@ from thermo_glass.api.arguments import (
     Names,
     Ranges,
     Values,
-    check_count,
     items,
     oxide_named,
     texts,
@@ -24,14 +23,24 @@ from thermo_glass.api.arguments import (
     words,
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model
-from thermo_glass.api.specification import constraints_of, glass_results, limits_of
-from thermo_glass.arrays import Floats, Texts, add_text, blank_texts, join_texts
+from thermo_glass.api.specification import constraints_of, freed_oxides, glass_results, limits_of
+from thermo_glass.arrays import Floats, blank_texts, join_texts
 from thermo_glass.composition import Basis, Compositions
-from thermo_glass.curves import NAMED_LEVELS
-from thermo_glass.errors import InputError
-from thermo_glass.formulation.inverse.candidates import Outcome, solve_design
-from thermo_glass.formulation.inverse.design_problem import Goal, Objective, Request
-from thermo_glass.formulation.region import Region, build_region, is_adjustable, parse_number
+from thermo_glass.errors import InputError, check_count
+from thermo_glass.formulation.inverse.candidates import (
+    DesignOutcome,
+    note_lost_alumina,
+    solve_design,
+    warn_of_liquidus,
+)
+from thermo_glass.formulation.inverse.design_problem import DesignRequest, Goal, Objective
+from thermo_glass.formulation.region import (
+    Condition,
+    Region,
+    build_region,
+    parse_number,
+    traces_and_volatiles,
+)
 from thermo_glass.formulation.targets import (
     Window,
     holding_windows,
@@ -50,10 +59,6 @@ from thermo_glass.writing.results import Results
 MAX_CANDIDATES = 20
 MAX_CAUTION = 10.0
 REFERENCE_PREFIX = "reference_"
-# Our judgement of a fall in the viscosity at the liquidus that is worth telling.
-_NOTABLE_FALL_LOG10 = 0.2
-# Our judgement of how much alumina is there on purpose.
-_DELIBERATE_ALUMINA_PCT = 0.5
 
 
 @with_shared_parameters(specification.SPECIFICATION_PARAMETERS)
@@ -131,22 +136,23 @@ def design(
     count = check_count(candidates, "the number of candidates", MAX_CANDIDATES)
     if not 0.0 <= caution <= MAX_CAUTION:
         raise InputError(f"the caution must lie between 0 and {MAX_CAUTION:g}, not {caution:g}")
-    aim, sign = specification.goal_text(minimise, maximise)
-    goal = Goal(known_quantity(aim), sign) if aim else None
-    asked = {"least cost": costs, "most waste": waste is not None, f"the {aim}": goal}
+    goal_name, sign = specification.goal_text(minimise, maximise)
+    goal = Goal(known_quantity(goal_name), sign) if goal_name else None
+    asked = {"least cost": costs, "most waste": waste is not None, f"the {goal_name}": goal}
     if len(objectives := [name for name, given in asked.items() if given]) > 1:
         raise InputError(f"{objectives[0]} and {objectives[1]} are two objectives: give one of them")
     table = read_glasses(reference, basis, **reading)
-    glass, stream = table.only(), None
+    glass = table.only()
     loaded = anchored_model(loaded, anchor, table.basis, glasses=table)
     notes = [*table.notes, *filter(None, table.warnings), *anchor_notes(loaded)]
+    stream = None
     if waste is not None:
         streams = read_glasses(waste, basis, **{**reading, "sheet": None})  # type: ignore[arg-type]
         stream = streams.only()
         notes += [f"waste: {note}" for note in (*streams.notes, *streams.warnings) if note]
     bounds = limits_of(limits)
-    moved = _freed(free, glass, [name for limit in bounds for name in limit.factors], notes)
-    region = build_region(table.basis, glass, bounds, moved, constraints_of(constraints), stream)
+    freed = _without_traces(free, glass, bounds, notes)
+    region = build_region(table.basis, glass, bounds, freed, constraints_of(constraints), stream)
 
     levels = units.levels_Pa_s(items(match_isokoms))
     matches = matching_windows(loaded, glass, levels, tolerance_K)
@@ -161,8 +167,10 @@ def design(
         notes.append("there is no isokom to match and no window on it, so the viscosity is free to change")
 
     prices = _prices(costs, region, notes) if costs else None
-    objective: Objective = "goal" if goal else "cost" if prices else "change" if stream is None else "waste"
-    request = Request(loaded, region, tuple(targets), objective, prices, caution, goal)
+    objective: Objective = "change" if stream is None else "waste"
+    if goal or prices:
+        objective = "goal" if goal else "cost"
+    request = DesignRequest(loaded, region, tuple(targets), objective, prices, caution, goal)
     outcome = solve_design(request, count)
     frame = _candidates_frame(request, outcome, matches, units)
     notes += borrowing_notes(loaded, available_properties(loaded))
@@ -177,12 +185,13 @@ def design(
     return frame
 
 
-def _freed(free: Names, glass: Compositions, limited: list[str], notes: list[str]) -> list[str]:
-    """Left free, a search would take the fining agent or the iron of the sand for a flux."""
-    named = [*specification.freed(free, None), *limited]
-    amounts_pct = dict(zip(glass.components, (100.0 * glass.fractions[0]).round(9), strict=True))
-    freed = specification.freed(free, glass)
-    if kept := [name for name in freed if name not in named and not is_adjustable(name, amounts_pct[name])]:
+def _without_traces(
+    free: Names, glass: Compositions, limits: Sequence[Condition], notes: list[str]
+) -> list[str]:
+    """The freed oxides, but for the traces and volatiles that are neither named nor limited."""
+    named = {*freed_oxides(free, None), *(name for limit in limits for name in limit.factors)}
+    freed, traces = freed_oxides(free, glass), traces_and_volatiles(glass)
+    if kept := [name for name in freed if name in traces and name not in named]:
         notes.append(f"'all' leaves out {', '.join(kept)}: a trace or a volatile changes only if it is named")
     return [name for name in freed if name not in kept]
 
@@ -205,7 +214,7 @@ def _prices(costs: Ranges, region: Region, notes: list[str]) -> dict[str, float]
     return prices
 
 
-def _objective_columns(request: Request, points: Floats) -> dict[str, Floats]:
+def _objective_columns(request: DesignRequest, points: Floats) -> dict[str, Floats]:
     region = request.region
     measures = {"change_pct": np.linalg.norm(region.change_pct(points), axis=1).round(5)}
     if request.prices:
@@ -220,29 +229,31 @@ def _objective_columns(request: Request, points: Floats) -> dict[str, Floats]:
 
 
 def _candidates_frame(
-    request: Request, outcome: Outcome, matches: Sequence[Window], units: Units
+    request: DesignRequest, outcome: DesignOutcome, matches: Sequence[Window], units: Units
 ) -> pd.DataFrame:
-    region, count, shown = request.region, len(outcome.points), available_properties(request.model)
+    region, count = request.region, len(outcome.points)
+    shown = available_properties(request.model)
 
     def results_of(points: Floats) -> Results:
         glasses = region.compositions(points)
         return glass_results(request.model, glasses, request.quantities, matches, units, shown)
 
-    results, reference = results_of(outcome.points), dict[str, Any]()
+    results = results_of(outcome.points)
     assert results.warnings is not None
-    warnings, notes = results.warnings, blank_texts(count) if results.notes is None else results.notes
+    warnings = results.warnings
+    notes = blank_texts(count) if results.notes is None else results.notes
+    reference: dict[str, Any] = {}
     # A frit is never used as a glass, so there is nothing to compare with it.
     if region.waste_pct is None:
         point = region.reference_pct[None]
         columns = {**results_of(point).columns, **_objective_columns(request, point)}
         reference = {"glass": "reference", "status": OK, "message": ""}
         reference |= {name: values.tolist()[0] for name, values in columns.items()}
-    if reference.get("Al2O3", 0.0) >= _DELIBERATE_ALUMINA_PCT:
-        text = "most of the Al2O3 is gone, and durability is not modelled (a limit can keep it)"
-        add_text(notes, results.columns["Al2O3"] < reference["Al2O3"] / 2.0, text)
+    if "Al2O3" in reference:
+        note_lost_alumina(results.columns["Al2O3"], reference["Al2O3"], notes)
     if reference and LIQUIDUS_VISCOSITY in shown:
         column, offset = units.property_column(LIQUIDUS_VISCOSITY)
-        _warn_of_liquidus(results.columns[column] - offset, reference[column] - offset, warnings, notes)
+        warn_of_liquidus(results.columns[column] - offset, reference[column] - offset, warnings, notes)
     leading: dict[str, Any] = {
         "glass": [f"candidate {number + 1}" for number in range(count)],
         "status": np.where(warnings == "", OK, WARNING),
@@ -257,16 +268,3 @@ def _candidates_frame(
     frame = pd.DataFrame({**leading, **results.columns, **objectives, **trailing})
     frame.attrs["reference"] = reference
     return frame
-
-
-def _warn_of_liquidus(levels: Floats, reference_level: float, warnings: Texts, notes: Texts) -> None:
-    """Adds to the messages of glasses that are likelier than the reference to crystallise in forming."""
-    working = NAMED_LEVELS["working"]
-    above = "the liquidus lies above the working point"
-    if reference_level >= working:
-        text = f"{above}, and the reference's does not: it may crystallise in forming"
-        add_text(warnings, levels < working, f"{text} (the window liquidus<=working prevents this)")
-    else:
-        add_text(
-            notes, levels < reference_level - _NOTABLE_FALL_LOG10, f"{above}, further than in the reference"
-        )

@@ -17,7 +17,6 @@ from thermo_glass.api.arguments import (
     Names,
     Ranges,
     Values,
-    check_count,
     items,
     oxide_named,
     texts,
@@ -28,9 +27,8 @@ from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model, read_
 from thermo_glass.api.specification import constraints_of, glass_results, limits_of
 from thermo_glass.arrays import Integers
 from thermo_glass.composition import Basis, Compositions
-from thermo_glass.errors import InputError
-from thermo_glass.formulation.polytope import infeasible_subset, polytope_of, rules_text
-from thermo_glass.formulation.region import WASTE, Region, build_region, parse_sum
+from thermo_glass.errors import InputError, check_count
+from thermo_glass.formulation.region import WASTE, build_region, parse_sum
 from thermo_glass.formulation.screening import chunks
 from thermo_glass.formulation.screening.checkpoint import (
     MAX_CHECKPOINT_BYTES,
@@ -40,13 +38,9 @@ from thermo_glass.formulation.screening.checkpoint import (
     state_text,
 )
 from thermo_glass.formulation.screening.chunks import (
-    MAX_GRID_POINTS,
     Chunk,
-    GridChunk,
-    SampledChunk,
+    RegionChunks,
     TableChunk,
-    chunk_ranges,
-    grid_over,
 )
 from thermo_glass.formulation.screening.criteria import FATES, Criteria, Ranking, Shortlist, weighted_sum
 from thermo_glass.formulation.screening.runner import run_screen
@@ -64,7 +58,7 @@ from thermo_glass.models.properties import borrowing_notes
 from thermo_glass.models.protocol import EDGE, INSIDE, OUTSIDE
 from thermo_glass.models.registry import DEFAULT_MODEL, MODELS, load_model
 from thermo_glass.progress import progress_bar
-from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
+from thermo_glass.reading.glasses import GlassTable, Source, read_glasses, stacked
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.streaming import stream_glasses
 from thermo_glass.writing.columns import TOTAL_COLUMN, Units
@@ -72,11 +66,12 @@ from thermo_glass.writing.output import write_atomically
 from thermo_glass.writing.results import Results, compute_frame
 
 WorstDomain = Literal["inside", "edge", "any"]
-Describe = Callable[[Compositions], Results]
 
 MAX_KEEP = 1_000_000
 MAX_WORKERS = 1024
 _MAX_NOTES = 10
+# Any model takes this glass, and so shows whether it gives intervals.
+_SODA_LIME = Compositions.from_mapping({"SiO2": 75.0, "Na2O": 15.0, "CaO": 10.0}, "wt")
 _VERDICTS = {"inside": (INSIDE,), "edge": (INSIDE, EDGE), "any": (INSIDE, EDGE, OUTSIDE)}
 
 
@@ -173,62 +168,68 @@ def screen(
         raise InputError("a screen has no waste stream: use design for a waste loading")
 
     source: FileSource | RegionSource
-    target = None if reference is None else read_glasses(reference, basis, **reading).only()
+    notes: list[str] = []
+    reference_glass = None if reference is None else read_glasses(reference, basis, **reading).only()
     if samples is None and step is None:
         if glasses is None or words(free):
             raise InputError(
                 "a region needs a number of samples or a grid step; otherwise give a file to filter"
             )
-        source = FileSource(glasses, basis, reading)
+        source = FileSource(glasses, basis, reading, notes)
+        basis = source.basis
     else:
         table = None if glasses is None else read_glasses(glasses, basis, **reading)
         base, basis = (None, basis) if table is None else (table.only(), table.basis)
         if basis is None:
             raise InputError("say whether the limits are by mole or by weight: --basis mol or --basis wt")
-        region = build_region(basis, base, bounds, specification.freed(free, base), sums)
+        region = build_region(basis, base, bounds, specification.freed_oxides(free, base), sums)
         source = RegionSource(region, samples, step, seed)
-        source.notes += [] if table is None else table.notes
-        target = target or base
+        notes += [] if table is None else table.notes
+        reference_glass = reference_glass or base
 
-    anchors = read_anchor_sources(anchor, source.basis, reading=reading)
-    unanchored, loaded = loaded, anchored_model(loaded, anchors)
-    levels, matches = units.levels_Pa_s(items(match_isokoms)), list[Window]()
+    anchors = read_anchor_sources(anchor, basis, reading=reading)
+    loaded = anchored_model(loaded, anchors)
+    levels = units.levels_Pa_s(items(match_isokoms))
+    matches: list[Window] = []
     if levels or tolerance_K is not None:
-        if target is None:
+        if reference_glass is None:
             raise InputError("matching isokoms needs a reference glass")
-        matches = matching_windows(loaded, target, levels, tolerance_K)
+        matches = matching_windows(loaded, reference_glass, levels, tolerance_K)
     filters = [replace(match, whole_interval=whole_interval) for match in matches if tolerance_K is not None]
     filters += [parse_window(text, whole_interval) for text in texts(windows)]
-    soda_lime = Compositions.from_mapping({"SiO2": 75.0, "Na2O": 15.0, "CaO": 10.0}, "wt")
     if whole_interval and not filters:
         raise InputError("holding the whole interval needs a window and a model that gives intervals")
-    check_intervals(loaded, filters, loaded.predict(soda_lime).intervals is not None)
+    check_intervals(loaded, filters, loaded.predict(_SODA_LIME).intervals is not None)
     if held := words(hold):
-        if target is None:
+        if reference_glass is None:
             raise InputError("holding a property needs a reference glass")
-        filters += holding_windows(loaded, target, held)
+        filters += holding_windows(loaded, reference_glass, held)
     # A shipped model goes to the workers by its name.
-    sent = model if isinstance(model, str) and model in MODELS and loaded is unanchored else loaded
+    sent = model if isinstance(model, str) and model in MODELS and anchors is None else loaded
     ranking = _ranking(minimise, maximise, matches)
-    criteria = Criteria(
-        sent, source.basis, (*bounds, *sums), tuple(filters), _VERDICTS[domain], ranking, keep
-    )
+    criteria = Criteria(sent, basis, (*bounds, *sums), tuple(filters), _VERDICTS[domain], ranking, keep)
     path = Path(checkpoint).expanduser() if checkpoint else None
-    best = _run(criteria, source, workers, cluster, path, progress)
+    best = _run_with_checkpoint(criteria, source, workers, cluster, path, progress, notes)
 
     def describe(compositions: Compositions) -> Results:
         results = glass_results(loaded, compositions, criteria.quantities, matches, units)
         if not ranking.factors:
             return results
-        objective = weighted_sum(ranking.factors, compositions, source.basis)
+        objective = weighted_sum(ranking.factors, compositions, basis)
         return replace(results, columns={**results.columns, "objective": np.round(objective, 9)})
 
-    frame = source.frame(best, describe)
+    frame = _best_frame(source.best_rows(best), describe)
+    if isinstance(source, RegionSource):
+        frame = frame.drop(columns=TOTAL_COLUMN)
     counts = {"unreadable": source.unreadable, **{fate: best.fates[fate] for fate in FATES}}
-    matched = [specification.reference_note(loaded, target, matches, units)] if target and matches else []
+    matched = (
+        [specification.reference_note(loaded, reference_glass, matches, units)]
+        if reference_glass and matches
+        else []
+    )
     borrowed = borrowing_notes(loaded, physical_names(criteria.quantities))
-    notes = [*source.notes, *anchor_notes(loaded), *matched, *borrowed, _summary(counts, best, domain)]
-    frame.attrs.update(notes=notes, counts=counts, model=loaded.name, basis=source.basis)
+    notes += [*anchor_notes(loaded), *matched, *borrowed, _counts_note(counts, best, domain)]
+    frame.attrs.update(notes=notes, counts=counts, model=loaded.name, basis=basis)
     return frame
 
 
@@ -248,20 +249,21 @@ def _ranking(minimise: str | None, maximise: str | None, matches: Sequence[Windo
     return Ranking(None, factors, sign, tuple(matches))
 
 
-def _run(
+def _run_with_checkpoint(
     criteria: Criteria,
     source: FileSource | RegionSource,
     workers: int | None,
     cluster: Any,
     checkpoint: Path | None,
     progress: bool,
+    notes: list[str],
 ) -> Shortlist:
     resume: State | None = None
     if checkpoint and checkpoint.exists():
         if not checkpoint.is_file() or checkpoint.stat().st_size > MAX_CHECKPOINT_BYTES:
             raise InputError(f"{checkpoint} is not a usable checkpoint: it is not a file of a likely size")
         resume = parse_state(checkpoint.read_bytes(), str(checkpoint))
-        source.notes.append(f"resumed from {checkpoint} after {resume.shortlist.fates.total():,} glasses")
+        notes.append(f"resumed from {checkpoint} after {resume.shortlist.fates.total():,} glasses")
 
     with progress_bar(source.total, "screening", enabled=progress) as bar:
 
@@ -281,7 +283,7 @@ def _run(
         )
 
 
-def _summary(counts: dict[str, int], best: Shortlist, domain: str) -> str:
+def _counts_note(counts: dict[str, int], best: Shortlist, domain: str) -> str:
     beyond = "outside" if domain == "edge" else "at the edge of or outside"
     reasons = {
         "unreadable": "could not be read",
@@ -297,60 +299,43 @@ def _summary(counts: dict[str, int], best: Shortlist, domain: str) -> str:
     return f"of {sum(counts.values()):,} glasses, {fates}{nearest}"
 
 
-class RegionSource:
-    """Samples or a grid. A glass is named by its number in the screen, from 1."""
+class RegionSource(RegionChunks):
+    """A region, with what `screen` asks of a `FileSource` too."""
 
     unreadable = 0
-
-    def __init__(self, region: Region, samples: int | None, step_pct: float | None, seed: int) -> None:
-        if samples is not None and step_pct is not None:
-            raise InputError("give a number of samples or a grid step, not both")
-        polytope = polytope_of(region.rules)
-        if polytope is None:
-            raise InputError(f"no glass meets these together: {rules_text(infeasible_subset(region.rules))}")
-        if polytope.dimension == 0:
-            raise InputError("the limits leave only one glass: free or widen at least two oxides")
-        self.region, self.basis, self.notes = region, region.basis, list[str]()
-        self._polytope, self._seed = polytope, check_count(seed, "the seed", 2**63 - 1, least=0)
-        self._grid = None if step_pct is None else grid_over(polytope, step_pct)
-        self.total = len(self._grid) if self._grid else check_count(samples, "the samples", MAX_GRID_POINTS)
-        # The number of samples is left out, so that a finished screen can be extended.
-        rules = [(rule.factors.tolist(), rule.low, rule.high) for rule in region.rules]
-        self.settings = repr((region.components, rules, step_pct, seed))
-
-    def chunks(self) -> Iterator[Chunk]:
-        for numbers in chunk_ranges(self.total):
-            if self._grid:
-                yield GridChunk(self.region, numbers, self._grid)
-            else:
-                yield SampledChunk(self.region, numbers, self._polytope, self._seed)
 
     def finished(self, chunk: Chunk, best: Shortlist) -> None:
         """The shortlist holds all there is to know of these glasses."""
 
-    def frame(self, best: Shortlist, describe: Describe) -> pd.DataFrame:
+    def best_rows(self, best: Shortlist) -> GlassTable:
+        """Each is named by its number in the screen, from 1."""
         components = self.region.components
-        no_glasses = Compositions(components, np.empty((0, len(components))), self.basis)
-        table = GlassTable.of(best.glasses or no_glasses)
-        table.names[:] = list(map(str, (best.numbers + 1).tolist()))
-        return _frame(table, describe).drop(columns=TOTAL_COLUMN)
+        no_glasses = Compositions(components, np.empty((0, len(components))), self.region.basis)
+        return GlassTable.of(best.glasses or no_glasses, map(str, best.numbers + 1))
 
 
 class FileSource:
-    """A table, read a batch at a time. Names and other columns are held only for the best glasses."""
+    """A table, read a batch at a time. Names and other columns are held only for the best glasses.
+
+    What the user must be told of the reading is added to `notes` as it is found.
+    """
 
     total = None
     settings = ""
 
-    def __init__(self, glasses: Source, basis: Basis | None, reading: Reading) -> None:
+    def __init__(self, glasses: Source, basis: Basis | None, reading: Reading, notes: list[str]) -> None:
         batches = stream_glasses(glasses, basis, chunks.CHUNK_GLASSES, reading)
         first = next(batches, None)
         if first is None:
             raise InputError("the table has no glasses")
-        self.basis, self.unreadable, self.notes = first.basis, 0, list[str]()
-        self._batches, self._none = chain([first], batches), first.take(slice(0))
-        self._flying: dict[int, tuple[GlassTable, Integers]] = {}
-        self._held: list[tuple[GlassTable, Integers]] = []
+        self.basis = first.basis
+        self.unreadable = 0
+        self._notes = notes
+        self._batches = chain([first], batches)
+        self._no_rows = first.take(slice(0))
+        # Batches, with the number of each row in the screen.
+        self._in_flight: dict[int, tuple[GlassTable, Integers]] = {}
+        self._kept: list[tuple[GlassTable, Integers]] = []
 
     def chunks(self) -> Iterator[Chunk]:
         count = 0
@@ -360,46 +345,38 @@ class FileSource:
             if len(failed) and not self.unreadable:
                 row = failed[0]
                 notes.append(f"the first unreadable glass is {batch.names[row]}: {batch.errors[row]}")
-            self.notes += [note for note in notes if note not in self.notes and len(self.notes) < _MAX_NOTES]
+            self._notes += [
+                note for note in notes if note not in self._notes and len(self._notes) < _MAX_NOTES
+            ]
             self.unreadable += len(failed)
             numbers = count + np.arange(len(batch))
             chunk = TableChunk(batch.compositions, numbers[batch.valid])
-            self._flying[id(chunk)] = batch, numbers
+            self._in_flight[id(chunk)] = batch, numbers
             count += len(batch)
             yield chunk
 
     def finished(self, chunk: Chunk, best: Shortlist) -> None:
         """Keep the chunk's rows that are among the best, and now and then forget those that no longer are."""
-        held = [*self._held, self._flying.pop(id(chunk))]
-        is_stale = sum(len(numbers) for _, numbers in self._held) > 2 * len(best)
-        self._held = [] if is_stale else held[:-1]
-        for batch, numbers in held[len(self._held) :]:
+        to_filter = [self._in_flight.pop(id(chunk))]
+        if sum(len(numbers) for _, numbers in self._kept) > 2 * len(best):
+            to_filter, self._kept = [*self._kept, *to_filter], []
+        for batch, numbers in to_filter:
             if (wanted := np.isin(numbers, best.numbers)).any():
-                self._held.append((batch.take(wanted), numbers[wanted]))
+                self._kept.append((batch.take(wanted), numbers[wanted]))
 
-    def frame(self, best: Shortlist, describe: Describe) -> pd.DataFrame:
+    def best_rows(self, best: Shortlist) -> GlassTable:
         if not best:
-            return _frame(self._none, describe)
-        parts = [batch for batch, _ in self._held]
-        glasses = Compositions.stack([part.compositions for part in parts], self.basis)
-        if parts[0].compositions.total_pct is not None:
+            return self._no_rows
+        batches, numbers = zip(*self._kept, strict=True)
+        table = stacked(batches)
+        if batches[0].compositions.total_pct is not None:
             # A model of analyses with water reads the total, and must predict here what it did in the screen.
-            totals = [np.asarray(part.compositions.total_pct) for part in parts]
-            glasses = replace(glasses, total_pct=np.concatenate(totals))
-        joined = GlassTable(
-            np.concatenate([part.names for part in parts]),
-            parts[0].index.append([part.index for part in parts[1:]]),
-            glasses,
-            np.concatenate([part.errors for part in parts]),
-            np.concatenate([part.warnings for part in parts]),
-            np.concatenate([part.total_pct for part in parts]),
-            pd.concat([part.extras for part in parts]),
-        )
-        rows = np.searchsorted(np.concatenate([numbers for _, numbers in self._held]), best.numbers)
-        return _frame(joined.take(rows), describe)
+            totals_pct = np.concatenate([batch.compositions.total_pct for batch in batches])
+            table = replace(table, compositions=replace(table.compositions, total_pct=totals_pct))
+        return table.take(np.searchsorted(np.concatenate(numbers), best.numbers))
 
 
-def _frame(table: GlassTable, describe: Describe) -> pd.DataFrame:
+def _best_frame(table: GlassTable, describe: Callable[[Compositions], Results]) -> pd.DataFrame:
     components = table.compositions.components
     if len(table):
         frame = compute_frame(table, describe)

@@ -17,13 +17,12 @@ from thermo_glass.api.arguments import (
     ModelSource,
     Names,
     Values,
-    check_count,
     parse_temperatures_K,
     with_shared_parameters,
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchor_sources, anchored_model
 from thermo_glass.composition import Basis, Compositions
-from thermo_glass.errors import InputError
+from thermo_glass.errors import InputError, check_count
 from thermo_glass.network import units_of
 from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
 from thermo_glass.reading.keywords import Reading
@@ -154,10 +153,10 @@ def read_series(
     first, last = ends.fractions
     if np.allclose(first, last, rtol=0.0, atol=1e-12):
         raise InputError("the two ends of the line are the same glass")
-    line = GlassTable.of(Compositions(ends.components, np.linspace(first, last, steps), ends.basis))
-    percent = (100.0 * line.compositions.fractions).round(10)
+    on_line = Compositions(ends.components, np.linspace(first, last, steps), ends.basis)
+    percent = (100.0 * on_line.fractions).round(10)
     rising = int(np.argmax(last - first))
-    line.names[:] = [f"{ends.components[rising]}={amount:.5g}" for amount in percent[:, rising]]
+    line = GlassTable.of(on_line, (f"{ends.components[rising]}={pct:.5g}" for pct in percent[:, rising]))
     line.warnings[:] = "; ".join(dict.fromkeys(filter(None, [start.warnings[0], end.warnings[0]])))
     headers = [f"{component}_{ends.basis}_pct" for component in ends.components]
     notes = tuple(dict.fromkeys((*start.notes, *end.notes)))

@@ -56,6 +56,7 @@ from thermo_glass.validation.trials import (
     trial_of_fit,
     trial_on_own_data,
     trials_as_given,
+    usual_plans,
 )
 from thermo_glass.validation.verdicts import difference_table, findings, held_out_gain, verdict
 from thermo_glass.writing.columns import Units
@@ -67,7 +68,6 @@ if TYPE_CHECKING:
 PAPER_GLASSES = "example:chromcikova2013"
 PAPER_PAIR = ("chromcikova2013", "chromcikova2013-oxide")
 DEFAULT_PAIR = ("species", "oxide")
-FEWEST_TO_REFIT = 10
 TERMS = ("species", "oxide")
 # The main table of each method comes first.
 TABLES_OF_METHOD = {
@@ -84,6 +84,12 @@ measurements : DataFrame, dict or path, optional
     `read_measurements` returns. By default, the glasses of Chromčíková et al. 2013.
 seed : int, default 0
     The seed of the folds and of the bootstrap.
+"""
+_AXIS_PARAMETERS = """
+temperature_unit : {"C", "K"}, default "C"
+    The unit of the axes of temperature.
+viscosity_unit : {"Pas", "dPas", "poise"}, default "Pas"
+    The unit of the axes of viscosity.
 """
 
 
@@ -125,15 +131,9 @@ class Fit:
         """Write the model to `path`, as a JSON file that `model=` and `--model` accept."""
         write_atomically(path, model_text(cast(Savable, self.model)))
 
+    @with_shared_parameters(_AXIS_PARAMETERS)
     def plot(self, temperature_unit: str = "C", viscosity_unit: str = "Pas") -> Figure:
         """Draw parity and residual plots of the fit itself and of the held-out check.
-
-        Parameters
-        ----------
-        temperature_unit : {"C", "K"}, default "C"
-            The unit of the axes of temperature.
-        viscosity_unit : {"Pas", "dPas", "poise"}, default "Pas"
-            The unit of the axes of viscosity.
 
         Returns
         -------
@@ -232,29 +232,29 @@ def fit(
 
     with progress_bar(1 + min(folds, len(usable)), "fitting", "fits", progress) as bar:
         if method == "stepwise":
-            outcome = _stepwise(data, terms, database)
+            result = _stepwise(data, terms, database)
         elif method == "hrma":
-            outcome = _hrma(data, hrma_settings)
+            result = _hrma(data, hrma_settings)
         elif method == "adapt" and baseline is not None:
-            outcome = _adapted(baseline, usable, properties)
+            result = _adapted(baseline, usable, properties)
         else:
             fit_method = FitMethod(lambda part: train(part, basis=terms))
-            outcome = _Outcome(fit_method.fit(usable), fit_method)
+            result = _MethodResult(fit_method.fit(usable), fit_method)
         bar.update()
-        trials = [trial_on_own_data(outcome.fit_method, outcome.model, baseline, usable)]
+        trials = [trial_on_own_data(result.fit_method, result.model, baseline, usable)]
         summary = "The held-out check was skipped, so the error on new glasses is not known."
         if folds and baseline is not None:
-            trial, summary = held_out_gain(outcome.fit_method, baseline, usable, folds, seed, bar.update)
+            trial, summary = held_out_gain(result.fit_method, baseline, usable, folds, seed, bar.update)
             trials += [trial] if trial else []
-    tables = {**outcome.tables, "scores": score_table(trials), "residuals": residual_table(trials, usable)}
+    tables = {**result.tables, "scores": score_table(trials), "residuals": residual_table(trials, usable)}
     notes = (
         *data.notes,
         *(anchor_notes(baseline) if baseline else ()),
         *capped([f"left out of the fit: {text}" for text in refused], "glasses are left out"),
-        *capped(outcome.notes, "notes on the fit", most=25),
+        *capped(result.notes, "notes on the fit", most=25),
         *trials[0].notes,
     )
-    return Fit(outcome.model, method, summary, tables, notes, (*data.failures, *refused))
+    return Fit(result.model, method, summary, tables, notes, (*data.failures, *refused))
 
 
 def default_method(measurements: object) -> str:
@@ -304,14 +304,14 @@ def _predictable(model: Model, data: Measurements) -> tuple[Measurements, list[s
 
 
 @dataclass(frozen=True, eq=False)
-class _Outcome:
+class _MethodResult:
     model: Model
     fit_method: FitMethod
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     notes: Sequence[str] = ()
 
 
-def _stepwise(data: MeasuredGlasses, terms: str, database: DatabaseSource | None) -> _Outcome:
+def _stepwise(data: MeasuredGlasses, terms: str, database: DatabaseSource | None) -> _MethodResult:
     from thermo_glass.fitting.stepwise import covering_database, fit_isokom_regression
 
     species = None
@@ -319,24 +319,24 @@ def _stepwise(data: MeasuredGlasses, terms: str, database: DatabaseSource | None
         species = covering_database(data.compositions) if database is None else load_database(database)
     result = fit_isokom_regression(data, species, data.properties)
     fit_method = FitMethod(lambda part: fit_isokom_regression(part, species).model)
-    return _Outcome(result.model, fit_method, result.tables(), result.notes)
+    return _MethodResult(result.model, fit_method, result.tables(), result.notes)
 
 
-def _hrma(data: MeasuredGlasses, settings: Mapping[str, Any]) -> _Outcome:
+def _hrma(data: MeasuredGlasses, settings: Mapping[str, Any]) -> _MethodResult:
     from thermo_glass.fitting.hrma import fit_hrma
     from thermo_glass.models.arrhenius import VALID_LEVELS
 
     result = fit_hrma(data, **settings)
     fit_method = FitMethod(lambda part: fit_hrma(part, **settings).model, highest_level=VALID_LEVELS[1])
-    return _Outcome(result.model, fit_method, result.tables, result.notes)
+    return _MethodResult(result.model, fit_method, result.tables, result.notes)
 
 
-def _adapted(start: Model, data: Measurements, properties: MeasuredProperties | None) -> _Outcome:
+def _adapted(start: Model, data: Measurements, properties: MeasuredProperties | None) -> _MethodResult:
     model = anchoring.anchor(start, data, properties)
     name = start.name if start.name.startswith("adapted ") else f"adapted {start.name}"
     fit_method = FitMethod(lambda part: anchoring.anchor(start, part), inherits=True)
     notes = (*model.notes, *borrowing_notes(model, model.lent_properties))
-    return _Outcome(replace(model, name=name, notes=()), fit_method, notes=notes)
+    return _MethodResult(replace(model, name=name, notes=()), fit_method, notes=notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -372,15 +372,9 @@ class Comparison:
     def __repr__(self) -> str:
         return f"{self.verdict}\n\n{self.scores.round(3).to_string(index=False)}"
 
+    @with_shared_parameters(_AXIS_PARAMETERS)
     def plot(self, temperature_unit: str = "C", viscosity_unit: str = "Pas") -> Figure:
         """Draw parity and residual plots, a row for each test.
-
-        Parameters
-        ----------
-        temperature_unit : {"C", "K"}, default "C"
-            The unit of the axes of temperature.
-        viscosity_unit : {"Pas", "dPas", "poise"}, default "Pas"
-            The unit of the axes of viscosity.
 
         Returns
         -------
@@ -450,7 +444,7 @@ def compare(
             raise InputError("anchored models are scored as given, so a hold-out does not go with an anchor")
         loaded, notes = loading.anchored_models(loaded, anchors)
     elif hold_out is None and group_by is None:
-        plans, notes = _usual_plans(usual, loaded, data, seed)
+        plans, notes = usual_plans(usual, loaded, data.compositions, seed)
     else:
         plans, notes = _asked_plans(hold_out or (), group_by, loaded, data, seed), []
 
@@ -474,27 +468,6 @@ def compare(
         tuple(dict.fromkeys([*data.notes, *notes, *(note for trial in trials for note in trial.notes)])),
         tuple(data.failures),
     )
-
-
-def _usual_plans(
-    usual: Sequence[str], models: Mapping[str, Model], data: MeasuredGlasses, seed: int
-) -> tuple[dict[str, list[Split]], list[str]]:
-    """Those of the `usual` hold-outs that the models and the data allow, and notes on the others."""
-    fixed = [name for name, model in models.items() if not isinstance(model, Refittable)]
-    if len(fixed) == len(models):
-        return {}, []
-    if fixed:
-        note = f"{fixed[0]} cannot be refitted, so no model is; --hold-out grouped refits those that can"
-        return {}, [note]
-    if len(data) < FEWEST_TO_REFIT:
-        return {}, [f"with fewer than {FEWEST_TO_REFIT} glasses the models are scored as given, not refitted"]
-    plans, notes = [], []
-    for request in usual:
-        try:
-            plans.append(plan_hold_out(request, data.compositions, seed))
-        except InputError as error:
-            notes.append(f"no {request} hold-out: {error}")
-    return dict(plans), notes
 
 
 def _asked_plans(

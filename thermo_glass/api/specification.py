@@ -47,7 +47,7 @@ def constraints_of(constraints: Names) -> list[Condition]:
     return [parse_constraint(text, oxide_named) for text in texts(constraints)]
 
 
-def freed(free: Names, reference: Compositions | None) -> list[str]:
+def freed_oxides(free: Names, reference: Compositions | None) -> list[str]:
     """The named oxides, where "all" stands for those the reference has some of."""
     present = [] if reference is None else np.array(reference.components)[reference.fractions[0] > 0].tolist()
     oxides: list[str] = []

@@ -14,7 +14,6 @@ from thermo_glass.api.arguments import (
     ModelSource,
     Names,
     Ranges,
-    check_count,
     oxide_named,
     parse_temperatures_K,
     with_shared_parameters,
@@ -23,7 +22,7 @@ from thermo_glass.api.arguments import (
 from thermo_glass.api.loading import Anchor, anchor_notes, anchor_sources, anchored_model
 from thermo_glass.api.melt_structure import species, structure
 from thermo_glass.composition import Basis, Compositions
-from thermo_glass.errors import InputError
+from thermo_glass.errors import InputError, check_count
 from thermo_glass.formulation.region import Triangle, parse_number
 from thermo_glass.formulation.targets import QUANTITY_NAMES, Quantity, named_quantity, physical_names
 from thermo_glass.models.properties import borrowed_properties, predict_properties

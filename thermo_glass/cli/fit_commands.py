@@ -322,8 +322,7 @@ def _show_curves(
 ) -> None:
     """`compare` without scores: every model's curve, and whether it applies."""
     if isinstance(data, MeasuredGlasses):
-        names = np.array(data.names, dtype=object)
-        table, measured = replace(GlassTable.of(data.compositions), names=names, notes=data.notes), data
+        table, measured = replace(GlassTable.of(data.compositions, data.names), notes=data.notes), data
     else:
         table, measured = data, None
     frame = compare_curves(table, models=models, **request, **unit_keywords(output.units))

@@ -10,26 +10,27 @@ basicity. The sizes of the prior and of the noise were chosen by the held-out er
 benchmarks/structure.py.
 """
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from species_db import Database
 from species_db.formulas import element_counts
-from thermo_glass.arrays import Flags, Floats, Integers
+from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text
 from thermo_glass.equilibrium import Equilibrium, solve
 from thermo_glass.equilibrium.derivatives import gibbs_gradient
 from thermo_glass.errors import InputError
 from thermo_glass.measurements import LOG_ACTIVITY, LOG_K3
 from thermo_glass.network import P_QN, QN, modifier_charge, ratio_weights
-from thermo_glass.speciation import checked_regions
+from thermo_glass.speciation import OXIDE_OF_SHARE, Speciated, checked_regions
 
-# Corrections are stated at PIVOT_K. Over SPAN_K they are expected to lose the share FADE of their size, since
-# hot melts follow the sourced energies well, and they may drift from that by their own size again.
+# Corrections are stated at PIVOT_K. Over SPAN_K they are expected to lose the share DECAY of their size,
+# since hot melts follow the sourced energies well, and they may drift from that by their own size again.
 PIVOT_K = 800.0
 SPAN_K = 1000.0
-FADE = 0.9
+DECAY = 0.9
 
 # Length scales of the prior, in mole fraction: for neighbouring species, and for whole composition joins.
 _SHORT_SCALE = 0.18
@@ -99,6 +100,42 @@ class CalibrationData:
         """The root-mean-square error of `values`, which are laid out as `measured`."""
         scored = np.isfinite(self.measured) & self.columns_of(kind)
         return float(np.sqrt(np.mean((values - self.measured)[scored] ** 2)))
+
+
+def calibration_data(
+    melts: Speciated, measured: Mapping[str, Floats], has_temperature: Flags, laboratory: Integers
+) -> tuple[CalibrationData, Texts]:
+    """The measurements on these melts, and for each melt that cannot be used, the reason."""
+    fractions, count = melts.state.oxide_fractions, len(laboratory)
+    has_oxide: dict[str, Flags] = defaultdict(lambda: np.zeros(count, dtype=bool))
+    has_oxide.update(zip(melts.state.database.oxides, fractions.T > 0.0, strict=True))
+    values = {name: measured.get(name, np.full(count, np.nan)).copy() for name in (*measured, *P_QN)}
+
+    # In a phosphate without silicon, plain Qn are those of phosphorus.
+    is_phosphate = has_oxide["P2O5"] & ~has_oxide["SiO2"] & (values["Q4"] == 0.0) & np.isnan(values["P_Q0"])
+    for plain, of_phosphorus in zip(QN, P_QN, strict=False):
+        values[of_phosphorus][is_phosphate] = values[plain][is_phosphate]
+    for plain in QN:
+        values[plain][is_phosphate] = np.nan
+
+    errors = melts.errors.copy()
+    has_several = np.isfinite(list(values.values())).sum(axis=0) > 1
+    for name, column in values.items():
+        kind = kind_of(name)
+        oxide = OXIDE_OF_SHARE.get(kind, name.removeprefix(LOG_ACTIVITY))
+        if name == kind:
+            # A table of several quantities often fills the N4 of a boron-free glass with a zero.
+            column[~has_oxide[oxide] & (column == 0.0) & has_several] = np.nan
+        given = (errors == "") & np.isfinite(column)
+        add_text(errors, given & ~has_oxide[oxide], f"it has {kind} but no {oxide}")
+        if kind == "activity":
+            add_text(errors, given & ~has_temperature, "an activity needs the temperature of its melt")
+
+    table, no_references = np.column_stack(list(values.values())), np.zeros(fractions.shape)
+    data = CalibrationData(
+        fractions, melts.state.temperature_K, tuple(values), table, laboratory, no_references
+    )
+    return data, errors
 
 
 def _as_product(database: Database, quantity: str) -> Sequence[tuple[float, Floats]]:
@@ -256,10 +293,8 @@ class _Prior:
 
     def _melt_energy_covariance(self) -> Floats:
         """The second belief: of the melt's energies themselves about zero, for salts of the main formers."""
-        short_range, same_modifier = (
-            self._network_kernel(_SHORT_SCALE),
-            self._modifier_kernel(self.same_oxide),
-        )
+        short_range = self._network_kernel(_SHORT_SCALE)
+        same_modifier = self._modifier_kernel(self.same_oxide)
         of_neighbours = self._modifier_kernel(
             1000.0**2
             + 30_000.0**2 * self.both_basic
@@ -295,7 +330,7 @@ def _corrected(
     database: Database, at_pivot_J_mol: Floats, drift_J_mol: Floats, rounded: bool = True
 ) -> Database:
     """The database with these added to its Gibbs energies. `drift_J_mol` builds up over `SPAN_K`."""
-    entropy = (FADE * at_pivot_J_mol - drift_J_mol) / SPAN_K
+    entropy = (DECAY * at_pivot_J_mol - drift_J_mol) / SPAN_K
     entropy = entropy.round(2) if rounded else entropy
     enthalpy = at_pivot_J_mol + PIVOT_K * entropy
     enthalpy = enthalpy.round(-1) if rounded else enthalpy
@@ -316,7 +351,7 @@ def smoothed(database: Database) -> Database:
 # The fit
 
 
-class _Posterior:
+class _LogPosterior:
     """The cost, which is minus twice the log posterior, as a function of standard normal parameters.
 
     `prior_factor` turns the first half of them into the corrections at the pivot, and the second half into
@@ -358,14 +393,14 @@ class _Posterior:
         by_energies = self.forward.jacobian()
         # Arithmetic on numbers near underflow is many times slower.
         by_parameters = np.where(np.abs(by_energies) > 1e-20, by_energies, 0.0) @ self.prior_factor
-        by_pivot = (1.0 - FADE * self.spans_from_pivot) * by_parameters
+        by_pivot = (1.0 - DECAY * self.spans_from_pivot) * by_parameters
         by_drift = self.spans_from_pivot * by_parameters
         robust_weights = np.hypot(1.0, residuals / _HUBER_DELTA) ** -0.5
         jacobian = robust_weights[:, None] * self._whitened(np.hstack([by_pivot, by_drift]))
         return jacobian.T @ jacobian, jacobian.T @ (robust_weights * residuals)
 
 
-def _levenberg_marquardt(posterior: _Posterior) -> Floats:
+def _levenberg_marquardt(posterior: _LogPosterior) -> Floats:
     """The most probable parameters, starting from zero."""
     from scipy.linalg import cho_factor, cho_solve
 
@@ -424,7 +459,7 @@ def calibrated(database: Database, data: CalibrationData, prior_scale: float = 1
     if database.calibrated_up_to_mol_pct:
         prior_factor[np.setdiff1d(np.arange(len(prior_factor)), free)] = 0.0
     if len(free):
-        parameters = _levenberg_marquardt(_Posterior(forward, data, prior_factor[formable]))
+        parameters = _levenberg_marquardt(_LogPosterior(forward, data, prior_factor[formable]))
         at_pivot, drift = parameters.reshape(2, -1) @ prior_factor.T
         database = _corrected(database, at_pivot, drift)
     return with_calibration_range(database, data)

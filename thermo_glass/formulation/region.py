@@ -206,9 +206,20 @@ class Region:
         return Compositions.from_amounts(self.components, np.maximum(amounts, 0.0), self.basis)
 
 
-def is_adjustable(component: str, amount_pct: float) -> bool:
-    """Whether a glassmaker would change this part of a glass to tune it."""
-    return component in _BATCH_OXIDES or (component not in _UNCONTROLLED and amount_pct >= _TRACE_PCT)
+def traces_and_volatiles(glass: Compositions) -> list[str]:
+    """The parts of one glass that a glassmaker would not change to tune it.
+
+    Left free, a search would take the fining agent or the iron of the sand for a flux.
+
+    >>> traces_and_volatiles(Compositions.from_mapping({"SiO2": 99, "MgO": 0.5, "Fe2O3": 0.5}, "wt"))
+    ['Fe2O3']
+    """
+    found = []
+    for component, pct in zip(glass.components, (100.0 * glass.fractions[0]).tolist(), strict=True):
+        is_trace = component not in _BATCH_OXIDES and round(pct, 9) < _TRACE_PCT
+        if pct > 0.0 and (is_trace or component in _UNCONTROLLED):
+            found.append(component)
+    return found
 
 
 def build_region(

@@ -49,12 +49,13 @@ class GlassTable:
     reading: Reading = field(default_factory=lambda: Reading())
 
     @classmethod
-    def of(cls, compositions: Compositions) -> GlassTable:
-        """Valid glasses, named by their number from 1."""
+    def of(cls, compositions: Compositions, names: Iterable[str] | None = None) -> GlassTable:
+        """Valid glasses, with these `names` or else named by their number from 1."""
         count = len(compositions)
-        index, names = pd.RangeIndex(count), np.array(list(map(str, range(1, count + 1))), dtype=object)
+        index = pd.RangeIndex(count)
+        texts = np.array(list(map(str, range(1, count + 1)) if names is None else names), dtype=object)
         total_pct, extras = np.full(count, 100.0), pd.DataFrame(index=index)
-        return cls(names, index, compositions, blank_texts(count), blank_texts(count), total_pct, extras)
+        return cls(texts, index, compositions, blank_texts(count), blank_texts(count), total_pct, extras)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -94,6 +95,20 @@ class GlassTable:
         if self.errors[0]:
             raise InputError(f"{self.names[0]}: {self.errors[0]}")
         return self.compositions.take([0])
+
+
+def stacked(tables: Sequence[GlassTable]) -> GlassTable:
+    """The rows of several tables, one after another and in the basis of the first."""
+    return GlassTable(
+        names=np.concatenate([table.names for table in tables]),
+        index=tables[0].index.append([table.index for table in tables[1:]]),
+        compositions=Compositions.stack([table.compositions for table in tables], tables[0].basis),
+        errors=np.concatenate([table.errors for table in tables]),
+        warnings=np.concatenate([table.warnings for table in tables]),
+        total_pct=np.concatenate([table.total_pct for table in tables]),
+        extras=pd.concat([table.extras for table in tables]),
+        notes=tuple(note for table in tables for note in table.notes),
+    )
 
 
 Source: TypeAlias = (

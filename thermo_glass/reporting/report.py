@@ -203,7 +203,7 @@ def build_report(
     summary = Summary(table, models, units, parse_request(None, at, units)[1])
     notes = list(dict.fromkeys(chain(*map(anchor_notes, models.values()))))
     # What was said of a row as it was read is not repeated under every heading.
-    usable = replace(GlassTable.of(table.compositions), names=table.names[table.valid])
+    usable = GlassTable.of(table.compositions, table.names[table.valid])
     gives_Tg = Tg_model(loaded, None)
     # The anchors may suit the models that were asked for, and not this one.
     with suppress(InputError):

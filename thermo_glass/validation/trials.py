@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 
 from thermo_glass.arrays import Flags
+from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.anchored import AnchoredModel
 from thermo_glass.models.protocol import Model, Refittable
 from thermo_glass.validation.scores import Residuals, held_out_residuals, residuals, score
-from thermo_glass.validation.splits import Split
+from thermo_glass.validation.splits import Split, plan_hold_out
 
 AS_GIVEN, UNSEEN, FIT = "as given", "as given, unseen", "fit"
 YES, NO, UNKNOWN = "yes", "no", "unknown"
 NEW_FIT = "new fit"
+MIN_GLASSES_TO_REFIT = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +126,28 @@ def trial_on_own_data(
     return Trial(
         FIT, points, held_out, _refusal_notes(f"the {NEW_FIT}", fitted, measurements, points[NEW_FIT])
     )
+
+
+def usual_plans(
+    usual: Sequence[str], models: Mapping[str, Model], glasses: Compositions, seed: int
+) -> tuple[dict[str, list[Split]], list[str]]:
+    """Those of the `usual` hold-outs that the models and the data allow, and notes on the others."""
+    fixed = [name for name, model in models.items() if not isinstance(model, Refittable)]
+    if len(fixed) == len(models):
+        return {}, []
+    if fixed:
+        note = f"{fixed[0]} cannot be refitted, so no model is; --hold-out grouped refits those that can"
+        return {}, [note]
+    if len(glasses) < MIN_GLASSES_TO_REFIT:
+        note = f"with fewer than {MIN_GLASSES_TO_REFIT} glasses the models are scored as given, not refitted"
+        return {}, [note]
+    plans, notes = [], []
+    for request in usual:
+        try:
+            plans.append(plan_hold_out(request, glasses, seed))
+        except InputError as error:
+            notes.append(f"no {request} hold-out: {error}")
+    return dict(plans), notes
 
 
 def trial_held_out(

@@ -1,7 +1,6 @@
 """The answers that list glasses: an uploaded table, a download and a design."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from thermo_glass.errors import InputError
 from thermo_glass.plots.style import subscripted, superscripted
 from thermo_glass.reading.formats import open_table
 from thermo_glass.reading.glasses import GlassTable
-from thermo_glass.reading.headers import Kind, read_header
 from thermo_glass.reading.measured_data import Anchors, NoMeasurementsError, OwnPredictionsError, read_anchors
 from thermo_glass.reading.roles import NoBasisError
 from thermo_glass.reporting.report import report
@@ -23,8 +21,8 @@ from thermo_glass.web.requests import (
     Answer,
     Offered,
     Request,
+    as_one_table,
     editable,
-    joined,
     measured_records,
     page_wording,
 )
@@ -52,7 +50,7 @@ def _file(table: GlassTable, file_format: str, request: Request, offered: Offere
 
 def edited_file(file_format: str, request: Request, offered: Offered) -> bytes | str:
     """The editor's glasses as "csv", "xlsx" or an "html" report."""
-    table, units = joined(request.edited_glasses()), request.units
+    table, units = as_one_table(request.edited_glasses()), request.units
     if not table.valid.any():
         raise InputError(table.errors[0])
     if file_format != "html":
@@ -108,8 +106,7 @@ def _reading_remarks(notes: list[str]) -> list[Remark]:
 
 def _points_alone(content: bytes, request: Request) -> Answer | None:
     """Measurements without compositions are those of the glass in the editor."""
-    headers = open_table(content, request.reading).headers
-    if "glasses" not in request.fields or any(read_header(one).kind is Kind.COMPONENT for one in headers):
+    if open_table(content, request.reading).has_components or "glasses" not in request.fields:
         return None
     glass = request.edited_glasses()[0]
     try:
@@ -133,7 +130,7 @@ def _typed_with_measurements(content: bytes, request: Request) -> GlassTable | N
     part = anchors.viscosities or anchors.properties
     if part is None or len(part.names) > 1:
         return None
-    return replace(GlassTable.of(part.compositions), names=np.array(part.names, dtype=object))
+    return GlassTable.of(part.compositions, part.names)
 
 
 def uploaded_table(content: bytes, request: Request, offered: Offered) -> Answer:

@@ -12,7 +12,7 @@ from thermo_glass.arrays import Floats
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.curves import NAMED_LEVELS, TG_LEVEL
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.region import is_adjustable
+from thermo_glass.formulation.region import traces_and_volatiles
 from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.changes import Changes
@@ -41,9 +41,9 @@ from thermo_glass.web.requests import (
     Answer,
     Offered,
     Request,
+    as_one_table,
     blank_record,
     editable,
-    joined,
     page_wording,
     plausible,
 )
@@ -68,7 +68,7 @@ def prediction(request: Request, offered: Offered) -> Answer:
     """Everything that follows an edit, but for the effects, which the page asks for when edits pause."""
     tables, units = request.edited_glasses(), request.units
     models, anchor_remarks = request.anchored_models(offered)
-    table, readings = joined(tables), [_reading(one) for one in tables]
+    table, readings = as_one_table(tables), [_reading(one) for one in tables]
     if not table.valid.any():
         return {"glasses": readings}
     table.warnings[:] = ""  # The editor shows these itself.
@@ -96,13 +96,12 @@ def prediction(request: Request, offered: Offered) -> Answer:
 
 def _reading(table: GlassTable) -> Answer:
     other: Basis = "mol" if table.basis == "wt" else "wt"
-    amounts = editable(table.compositions, table.basis)["amounts"] if table.valid[0] else []
     return {
         "name": table.names[0],
         "error": page_wording(table.errors[0], "scale it to 100, or correct an amount"),
         "warning": page_wording("; ".join(filter(None, [table.warnings[0], *table.notes]))),
         "converted": editable(table.compositions, other) if table.valid[0] else None,
-        "traces": [oxide for oxide, pct in amounts if not is_adjustable(oxide, round(pct, 9))],
+        "traces": traces_and_volatiles(table.compositions) if table.valid[0] else [],
     }
 
 

@@ -25,7 +25,7 @@ from thermo_glass.measurements import MeasuredProperties, Measurements
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import load_model
 from thermo_glass.reading.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
-from thermo_glass.reading.glasses import GlassTable, read_glasses
+from thermo_glass.reading.glasses import GlassTable, read_glasses, stacked
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.measured_data import Anchors, read_measurements
 from thermo_glass.reading.text import quoted
@@ -225,19 +225,10 @@ def editable(glass: Compositions, basis: Basis) -> Answer:
     return {"basis": basis, "amounts": [[oxide, pct] for oxide, pct in amounts if pct > 0.0]}
 
 
-def joined(tables: list[GlassTable]) -> GlassTable:
-    """The editor's glasses as one table, in the basis of the first."""
+def as_one_table(tables: list[GlassTable]) -> GlassTable:
+    """The editor's glasses, numbered from 0."""
     index = pd.RangeIndex(len(tables))
-    return GlassTable(
-        names=np.concatenate([table.names for table in tables]),
-        index=index,
-        compositions=Compositions.stack([table.compositions for table in tables], tables[0].basis),
-        errors=np.concatenate([table.errors for table in tables]),
-        warnings=np.concatenate([table.warnings for table in tables]),
-        total_pct=np.concatenate([table.total_pct for table in tables]),
-        extras=pd.DataFrame(index=index),
-        notes=tuple(note for table in tables for note in table.notes),
-    )
+    return replace(stacked(tables), index=index, extras=pd.DataFrame(index=index))
 
 
 @dataclass(frozen=True, eq=False)

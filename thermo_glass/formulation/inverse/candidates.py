@@ -14,10 +14,11 @@ from itertools import compress
 
 import numpy as np
 
-from thermo_glass.arrays import Flags, Floats
+from thermo_glass.arrays import Flags, Floats, Texts, add_text
+from thermo_glass.curves import NAMED_LEVELS
 from thermo_glass.errors import InputError
 from thermo_glass.formulation.inverse import optimisers
-from thermo_glass.formulation.inverse.design_problem import Problem, Request
+from thermo_glass.formulation.inverse.design_problem import DesignRequest, Problem
 from thermo_glass.formulation.polytope import (
     Polytope,
     binding_rules,
@@ -54,6 +55,11 @@ _SECTION_ROUNDS, _SECTIONS = 8, 8
 # and how far inside the boundary a cut lies. After the first few cuts the inset doubles with each.
 _RAY_SPREAD, _RAY_LENGTH, _CUT_INSET = 0.002, 1.05, 0.002
 _CUTS_BEFORE_DOUBLING = 3
+
+# Our judgement of a fall in the viscosity at the liquidus that is worth telling.
+_NOTABLE_FALL_LOG10 = 0.2
+# Our judgement of how much alumina is there on purpose.
+_DELIBERATE_ALUMINA_PCT = 0.5
 
 
 class _DomainCuts:
@@ -322,7 +328,7 @@ class _Search:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class DesignOutcome:
     """Candidates as points of the region, best first. With a `conflict`, the one nearest glass instead.
 
     `exact` says that the problem was linear, so that no better glass was overlooked. `held_back` says
@@ -335,7 +341,7 @@ class Outcome:
     held_back: bool = False
 
 
-def solve_design(request: Request, count: int) -> Outcome:
+def solve_design(request: DesignRequest, count: int) -> DesignOutcome:
     """Up to `count` glasses that meet the request; or the nearest glass, and the demands that conflict."""
     region = request.region
     polytope = polytope_of(region.rules)
@@ -358,10 +364,10 @@ def solve_design(request: Request, count: int) -> Outcome:
         solutions = search.candidates(count) or [search.least_infeasible()]
         held_back = search.held_back
 
-    points = [_rounded(polytope.points(z), len(region.components)) for z in solutions]
+    points = [_rounded_to_total(polytope.points(z), len(region.components)) for z in solutions]
     proved = polytope.dimension == 0 or problem.closed_forms is not None
     if confirmed := [point for point in points if not _unmet_demands(request, point)]:
-        return Outcome(np.array(confirmed), exact=proved and not narrows, held_back=held_back)
+        return DesignOutcome(np.array(confirmed), exact=proved and not narrows, held_back=held_back)
     nearest = points[0]
     _check_predicted(request, nearest)
     targets = _windows_as_rules(request, nearest)
@@ -370,7 +376,7 @@ def solve_design(request: Request, count: int) -> Outcome:
     return _impossible(request, nearest, binding_rules(region.rules, nearest, targets), proved)
 
 
-def _rounded(point: Floats, components: int) -> Floats:
+def _rounded_to_total(point: Floats, components: int) -> Floats:
     """Amounts that still total 100, by largest remainders, so that one at its limit reads as that limit."""
     exact = np.maximum(point, 0.0) * 10**_DECIMALS
     whole = exact.round()
@@ -380,12 +386,12 @@ def _rounded(point: Floats, components: int) -> Floats:
     return np.asarray(np.maximum(whole, 0.0) / 10**_DECIMALS)
 
 
-def _predict_afresh(request: Request, point: Floats) -> Estimates:
+def _predict_afresh(request: DesignRequest, point: Floats) -> Estimates:
     glass = request.region.compositions(point)
     return estimate(request.model, glass, request.quantities, with_intervals=True)
 
 
-def _unmet_demands(request: Request, point: Floats) -> list[str]:
+def _unmet_demands(request: DesignRequest, point: Floats) -> list[str]:
     """Each demand that a glass does not meet, as a phrase with the glass for its subject."""
     found, windows = _predict_afresh(request, point), request.windows
     broken = [rule for rule in request.region.rules if not rule.holds(point)]
@@ -402,7 +408,7 @@ def _unmet_demands(request: Request, point: Floats) -> list[str]:
     return texts + [f"has no prediction ({error})" for error in found.errors if error]
 
 
-def _check_predicted(request: Request, point: Floats) -> None:
+def _check_predicted(request: DesignRequest, point: Floats) -> None:
     """Raise, with the model's reason, if it has no value for this glass in some window or in the goal."""
     found = _predict_afresh(request, point)
     targets = [*(window.text for window in request.windows), "the objective"]
@@ -416,7 +422,7 @@ def _check_predicted(request: Request, point: Floats) -> None:
         )
 
 
-def _windows_as_rules(request: Request, point: Floats) -> list[Rule]:
+def _windows_as_rules(request: DesignRequest, point: Floats) -> list[Rule]:
     """The windows as linear rules over all components: exact for a linear model, else tangent at `point`."""
     any_glass = polytope_of([rule for rule in request.region.rules if rule.kind == "always"])
     assert any_glass is not None
@@ -430,11 +436,35 @@ def _windows_as_rules(request: Request, point: Floats) -> list[Rule]:
     ]
 
 
-def _impossible(request: Request, nearest: Floats, conflict: Sequence[Rule], proved: bool) -> Outcome:
+def _impossible(
+    request: DesignRequest, nearest: Floats, conflict: Sequence[Rule], proved: bool
+) -> DesignOutcome:
     demands = rules_text(conflict) or "; ".join([*(window.text for window in request.windows), "the limits"])
     opening = "no glass meets" if proved else "no glass was found that meets"
     advice = " (free them or give them limits)" if any(rule.kind == "kept" for rule in conflict) else ""
     unmet = ", ".join(_unmet_demands(request, nearest))
-    return Outcome(
+    return DesignOutcome(
         nearest[None], proved, f"{opening} these together: {demands}{advice}. The nearest glass {unmet}"
     )
+
+
+def note_lost_alumina(alumina_pct: Floats, reference_pct: float, notes: Texts) -> None:
+    """Adds to the notes of candidates that have lost most of the reference's alumina."""
+    if reference_pct >= _DELIBERATE_ALUMINA_PCT:
+        text = "most of the Al2O3 is gone, and durability is not modelled (a limit can keep it)"
+        add_text(notes, alumina_pct < reference_pct / 2.0, text)
+
+
+def warn_of_liquidus(levels: Floats, reference_level: float, warnings: Texts, notes: Texts) -> None:
+    """Adds to the messages of candidates that are likelier than the reference to crystallise in forming.
+
+    The levels are log10 Pa s at the liquidus.
+    """
+    working = NAMED_LEVELS["working"]
+    above = "the liquidus lies above the working point"
+    if reference_level >= working:
+        text = f"{above}, and the reference's does not: it may crystallise in forming"
+        add_text(warnings, levels < working, f"{text} (the window liquidus<=working prevents this)")
+    else:
+        has_fallen = levels < reference_level - _NOTABLE_FALL_LOG10
+        add_text(notes, has_fallen, f"{above}, further than in the reference")

@@ -23,7 +23,7 @@ from thermo_glass.models.protocol import Differentiable, Linear, Model
 Objective = Literal["change", "cost", "waste", "goal"]
 """The least change from the reference, the least cost, the most waste, or an extreme of a prediction."""
 
-_Answer = TypeVar("_Answer")
+_Result = TypeVar("_Result")
 
 # Among glasses of equal cost, loading or goal, the least change wins.
 TIE_BREAK_WEIGHT = 1e-5
@@ -47,7 +47,7 @@ class Goal:
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class DesignRequest:
     """`prices` are per unit mass. `caution` scales the preference for glasses that the model knows."""
 
     model: Model
@@ -146,11 +146,11 @@ class ClosedForms(NamedTuple):
     cost: WeightedMean
 
 
-def _memoised(method: Callable[["Problem", Floats], _Answer]) -> Callable[["Problem", Floats], _Answer]:
+def _memoised(method: Callable[["Problem", Floats], _Result]) -> Callable[["Problem", Floats], _Result]:
     """One stage of a search starts where another ended, and the model is most of the cost of both."""
 
     @wraps(method)
-    def look_up(problem: "Problem", z: Floats) -> _Answer:
+    def look_up(problem: "Problem", z: Floats) -> _Result:
         key = method, z.shape, z.tobytes()
         if key not in problem.memo:
             problem.memo[key] = method(problem, z)
@@ -163,7 +163,7 @@ def _memoised(method: Callable[["Problem", Floats], _Answer]) -> Callable[["Prob
 class Problem:
     """A request over the polytope of its region. `ln_width` is computed only `with_widths`."""
 
-    request: Request
+    request: DesignRequest
     polytope: Polytope
     with_widths: bool = False
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)

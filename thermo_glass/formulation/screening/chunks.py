@@ -8,14 +8,21 @@ import numpy as np
 
 from thermo_glass.arrays import Floats, Integers
 from thermo_glass.composition import Compositions
-from thermo_glass.errors import InputError
-from thermo_glass.formulation.polytope import Polytope, sample_points
+from thermo_glass.errors import InputError, check_count
+from thermo_glass.formulation.polytope import (
+    Polytope,
+    infeasible_subset,
+    polytope_of,
+    rules_text,
+    sample_points,
+)
 from thermo_glass.formulation.region import Region
 
 MAX_GRID_POINTS = 10**12
 MIN_STEP_PCT = 0.001
 _TOLERANCE_STEPS = 1e-6
 _DECIMALS = 10
+_MAX_SEED = 2**63 - 1
 CHUNK_GLASSES = 10_000
 
 
@@ -131,6 +138,29 @@ class TableChunk(Chunk):
         return header + table.fractions.tobytes() + self.numbers.tobytes()
 
 
-def chunk_ranges(count: int) -> Iterator[range]:
-    """The numbers of `count` glasses, a chunk at a time."""
-    return (range(start, min(start + CHUNK_GLASSES, count)) for start in range(0, count, CHUNK_GLASSES))
+class RegionChunks:
+    """The `total` glasses of a region, as samples or on a grid. Checkpoints hash `settings`."""
+
+    def __init__(self, region: Region, samples: int | None, step_pct: float | None, seed: int) -> None:
+        if samples is not None and step_pct is not None:
+            raise InputError("give a number of samples or a grid step, not both")
+        polytope = polytope_of(region.rules)
+        if polytope is None:
+            raise InputError(f"no glass meets these together: {rules_text(infeasible_subset(region.rules))}")
+        if polytope.dimension == 0:
+            raise InputError("the limits leave only one glass: free or widen at least two oxides")
+        self.region, self._polytope = region, polytope
+        self._seed = check_count(seed, "the seed", _MAX_SEED, least=0)
+        self._grid = None if step_pct is None else grid_over(polytope, step_pct)
+        self.total = len(self._grid) if self._grid else check_count(samples, "the samples", MAX_GRID_POINTS)
+        # The number of samples is left out, so that a finished screen can be extended.
+        rules = [(rule.factors.tolist(), rule.low, rule.high) for rule in region.rules]
+        self.settings = repr((region.components, rules, step_pct, seed))
+
+    def chunks(self) -> Iterator[Chunk]:
+        for start in range(0, self.total, CHUNK_GLASSES):
+            numbers = range(start, min(start + CHUNK_GLASSES, self.total))
+            if self._grid:
+                yield GridChunk(self.region, numbers, self._grid)
+            else:
+                yield SampledChunk(self.region, numbers, self._polytope, self._seed)

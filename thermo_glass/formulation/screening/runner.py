@@ -17,7 +17,7 @@ from thermo_glass.formulation.screening.checkpoint import Fingerprint, State, re
 from thermo_glass.formulation.screening.chunks import Chunk
 from thermo_glass.formulation.screening.criteria import Criteria, Shortlist
 
-_Results = Generator[tuple[Chunk, Shortlist], None, None]
+_Shortlists = Generator[tuple[Chunk, Shortlist], None, None]
 """Each chunk with its shortlist, in order. Closing the generator stops the workers."""
 
 _SAVE_EVERY_S = 2.0
@@ -87,7 +87,7 @@ def run_screen(
 
 def _in_order(
     chunks: Iterable[Chunk], submit: Callable[[Chunk], Any], workers: Callable[[], int]
-) -> _Results:
+) -> _Shortlists:
     """`submit` returns a future. The workers are counted afresh each time, since a cluster may change."""
     pending: deque[tuple[Chunk, Any]] = deque()
     try:
@@ -114,7 +114,7 @@ def available_cores() -> int:
     return int(cpu_count())
 
 
-def _on_this_machine(criteria: Criteria, chunks: Iterator[Chunk], most_workers: int | None) -> _Results:
+def _on_this_machine(criteria: Criteria, chunks: Iterator[Chunk], most_workers: int | None) -> _Shortlists:
     """No more processes start than there are chunks, and none if one would do."""
     first = list(islice(chunks, most_workers or available_cores()))
     workers, chunks = len(first), chain(first, chunks)
@@ -133,7 +133,7 @@ def _on_this_machine(criteria: Criteria, chunks: Iterator[Chunk], most_workers: 
     executor.shutdown()
 
 
-def _on_cluster(criteria: Criteria, chunks: Iterator[Chunk], cluster: Any) -> _Results:
+def _on_cluster(criteria: Criteria, chunks: Iterator[Chunk], cluster: Any) -> _Shortlists:
     """`cluster` is a scheduler's address, a Dask cluster, or a client, which is left open."""
     if isinstance(cluster, str) and not cluster.strip():
         raise InputError("the cluster's address is empty: give one such as tcp://HOST:8786")
