@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -24,9 +23,9 @@ from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
 from thermo_glass.reading.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
 from thermo_glass.reading.glasses import GlassTable, column_temperatures_K, read_glasses
-from thermo_glass.reading.keywords import ReadingWarning
-from thermo_glass.units import ZERO_CELSIUS_K, as_kelvin
-from thermo_glass.writing.columns import ERROR, Units
+from thermo_glass.reading.keywords import warn_of_reading
+from thermo_glass.units import as_kelvin
+from thermo_glass.writing.columns import ERROR, INTERVAL_ENDINGS, Units
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
@@ -87,7 +86,7 @@ class _GlassEstimator(BaseEstimator):
         _raise_for_failed_rows(table.names, table.errors)
         for note in "; ".join(table.notes).split("; "):
             if "count as zero" in note:
-                warnings.warn(note, ReadingWarning, stacklevel=3)
+                warn_of_reading(note)
         return table
 
     def _record_input(self, X: Any, frame: pd.DataFrame, table: GlassTable) -> None:
@@ -179,7 +178,7 @@ class SpeciesFeatures(TransformerMixin, _GlassEstimator):
             frame = function(table, database=self.database, temperature=temperature_K)
             _raise_for_failed_rows(table.names, np.where(frame["status"] == ERROR, frame["message"], ""))
             numbers = frame[frame.attrs["results"]].select_dtypes("number")
-            names = [name for name in numbers if name != "T_K" and not name.endswith(("_lo", "_hi"))]
+            names = [name for name in numbers if name != "T_K" and not name.endswith(INTERVAL_ENDINGS)]
             parts.append(numbers[names].reset_index(drop=True))
         return pd.concat(parts, axis=1).fillna(0.0)
 
@@ -309,7 +308,7 @@ class ViscosityRegressor(RegressorMixin, _GlassEstimator):
         temperature_K = self._given_temperatures_K(table)
         is_Tg = temperature_K is None and self.isokom is None
         if temperature_K is None:
-            temperature_K = values = values + (ZERO_CELSIUS_K if units.temperature == "C" else 0.0)
+            temperature_K = values = values - units.temperature_offset
             levels = np.full(count, self._level())
             (low, high), meaning = PLAUSIBLE_K, f"temperature in {self.temperature_unit}"
         else:
@@ -345,7 +344,7 @@ class ViscosityRegressor(RegressorMixin, _GlassEstimator):
         measurements = self._measurements(table, y)
         model = anchor(load_model(self.model), measurements)
         for note in model.notes:
-            warnings.warn(note, ReadingWarning, stacklevel=2)
+            warn_of_reading(note)
         self._record_input(X, frame, table)
         self.model_ = model
         return self

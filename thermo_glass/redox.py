@@ -31,7 +31,9 @@ _WITH_SILICA = {"Al2O3": -3.081, "MgO": -4.37}
 _KNOWN = (*_LINEAR, "Al2O3", "FeO", "MnO")
 VOLATILES = ("H2O", "CO2")
 # Estimated: the equation was fitted to boron-free silicate melts, at furnace temperatures.
-_MOST_OTHERS, _LEAST_SILICA, _RANGE_K = 0.03, 0.3, (1373.0, 1973.0)
+_MAX_OTHERS = 0.03
+_MIN_SILICA = 0.3
+_RANGE_K = (1373.0, 1973.0)
 
 
 def buffer_log10_fO2(name: str, temperature_K: Floats) -> Floats:
@@ -51,8 +53,8 @@ def borisov2018(melts: Compositions, log10_fO2: Floats, temperature_K: Floats) -
     log10_ratio += sum(factor * x[oxide] for oxide, factor in _LINEAR.items())
     log10_ratio += x["SiO2"] * sum(factor * x[oxide] for oxide, factor in _WITH_SILICA.items())
     others, doubts = 1.0 - sum(x.values(), np.zeros(len(melts))), blank_texts(len(melts))
-    add_text(doubts, others > _MOST_OTHERS, lambda row: f"{100 * others[row]:.0f} mol% of other oxides")
-    add_text(doubts, x["SiO2"] < _LEAST_SILICA, f"under {100 * _LEAST_SILICA:.0f} mol% of silica")
+    add_text(doubts, others > _MAX_OTHERS, lambda row: f"{100 * others[row]:.0f} mol% of other oxides")
+    add_text(doubts, x["SiO2"] < _MIN_SILICA, f"under {100 * _MIN_SILICA:.0f} mol% of silica")
     is_beyond = (temperature_K < _RANGE_K[0]) | (temperature_K > _RANGE_K[1])
     add_text(doubts, is_beyond, lambda row: f"a temperature of {temperature_K[row]:.0f} K")
     is_reduced = log10_fO2 < buffer_log10_fO2("IW", temperature_K) - 1.0

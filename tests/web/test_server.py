@@ -310,7 +310,7 @@ def test_only_its_own_names_and_page_are_answered(client, headers, status):
 
 
 def test_limits_on_size(client, monkeypatch):
-    assert client.post("/api/predict", json=body(pad="x" * requests.MAX_JSON_BYTES)).status_code == 413
+    assert client.post("/api/predict", json=body(pad="x" * requests.MAX_REQUEST_BYTES)).status_code == 413
     response = client.post("/api/read", data=b"0" * (requests.MAX_UPLOAD_BYTES + 1))
     assert (response.status_code, "5,000,000" in response.json["error"]) == (413, True)
     assert client.post("/api/predict", data="[" * 50_000, content_type="application/json").status_code == 400

@@ -97,16 +97,16 @@ def unit_keywords(units: Units) -> dict[str, Any]:
     return {"temperature_unit": units.temperature, "viscosity_unit": units.viscosity}
 
 
-def items(given: Values) -> list[Any]:
+def split_values(given: Values) -> list[Any]:
     if isinstance(given, str):
         return given.split(",")
     return np.ravel(np.array(given, dtype=object)).tolist()
 
 
-def texts(given: Ranges) -> list[str]:
+def range_texts(given: Ranges) -> list[str]:
     """Ranges in any of their forms, as the texts that the command line takes.
 
-    >>> texts({"CaO": (None, 8), "PbO": 0})
+    >>> range_texts({"CaO": (None, 8), "PbO": 0})
     ['CaO=:8', 'PbO=0']
     """
     if isinstance(given, str):
@@ -120,9 +120,9 @@ def texts(given: Ranges) -> list[str]:
     return written
 
 
-def words(given: Ranges) -> list[str]:
+def split_words(given: Ranges) -> list[str]:
     """The items of lists written with commas or spaces between them: "PbO=0, CaO = 0:8"."""
-    joined = (re.sub(r"\s*([=:<>])\s*", r"\1", text) for text in texts(given))
+    joined = (re.sub(r"\s*([=:<>])\s*", r"\1", text) for text in range_texts(given))
     return [word for text in joined for word in re.split(r"[\s;]+|,(?!\d)", text) if word]
 
 
@@ -141,8 +141,10 @@ def parse_request(
     isokoms: Values | None, at: Values, units: Units
 ) -> tuple[tuple[float, ...] | None, list[float]]:
     """The `isokoms` and `at` of `predict` as log10 Pa s and kelvin."""
-    levels = None if isokoms is None else units.levels_Pa_s(items(isokoms))
-    return levels, [kelvin for value in items(at) for kelvin in temperatures_K(value, units.temperature)]
+    levels = None if isokoms is None else units.levels_Pa_s(split_values(isokoms))
+    return levels, [
+        kelvin for value in split_values(at) for kelvin in temperatures_K(value, units.temperature)
+    ]
 
 
 def parse_temperatures_K(temperature: Values | None, units: Units) -> list[float | None]:
@@ -152,7 +154,7 @@ def parse_temperatures_K(temperature: Values | None, units: Units) -> list[float
     ([None, 600.0, 700.0, 800.0], [773.15])
     """
     found: list[float | None] = []
-    for value in items("Tg" if temperature is None else temperature):
+    for value in split_values("Tg" if temperature is None else temperature):
         is_Tg = isinstance(value, str) and value.strip().lower() == "tg"
         found += [None] if is_Tg else temperatures_K(value, units.temperature)
     if not 0 < len(found) <= MAX_TEMPERATURES:

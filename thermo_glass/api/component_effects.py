@@ -18,8 +18,8 @@ from thermo_glass.api.arguments import (
     Values,
     oxide_named,
     parse_request,
+    split_words,
     with_shared_parameters,
-    words,
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model
 from thermo_glass.api.predicting import PROPERTY_NAMES, physical_property
@@ -210,7 +210,7 @@ def _additions(
     glasses: Compositions, add: Names | None, replaced: str | None, per: Basis | None
 ) -> Additions:
     check_basis(per)
-    added = [] if add is None else list(dict.fromkeys(map(oxide_named, words(add))))
+    added = [] if add is None else list(dict.fromkeys(map(oxide_named, split_words(add))))
     donor = None if replaced is None else oxide_named(replaced.strip())
     if add is not None and not added:
         raise InputError("name at least one component to add")
@@ -239,7 +239,7 @@ class _AffectedQuantities:
         self.of_curve: list[str] = []
         physical: list[str] = []
         spelled = {name.lower(): name for name in _CURVE_KEYS}
-        for name in words(named or ()):
+        for name in split_words(named or ()):
             if name.lower() in spelled:
                 self.of_curve.append(spelled[name.lower()])
             elif name.lower() == "all":

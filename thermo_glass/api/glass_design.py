@@ -16,11 +16,11 @@ from thermo_glass.api.arguments import (
     Names,
     Ranges,
     Values,
-    items,
     oxide_named,
-    texts,
+    range_texts,
+    split_values,
+    split_words,
     with_shared_parameters,
-    words,
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model
 from thermo_glass.api.specification import constraints_of, freed_oxides, glass_results, limits_of
@@ -154,15 +154,15 @@ def design(
     freed = _without_traces(free, glass, bounds, notes)
     region = build_region(table.basis, glass, bounds, freed, constraints_of(constraints), stream)
 
-    levels = units.levels_Pa_s(items(match_isokoms))
+    levels = units.levels_Pa_s(split_values(match_isokoms))
     matches = matching_windows(loaded, glass, levels, tolerance_K)
     targets = [replace(match, whole_interval=whole_interval and tolerance_K is not None) for match in matches]
-    targets += [parse_window(text, whole_interval) for text in texts(windows)]
+    targets += [parse_window(text, whole_interval) for text in range_texts(windows)]
     if whole_interval and not any(window.whole_interval for window in targets):
         raise InputError("holding the whole interval needs a window, or a tolerance for the matched isokoms")
     if matches:
         notes.append(specification.reference_note(loaded, glass, matches, units))
-    targets += holding_windows(loaded, glass, words(hold))
+    targets += holding_windows(loaded, glass, split_words(hold))
     if all(window.quantity.kind in ("physical", "structure") for window in targets):
         notes.append("there is no isokom to match and no window on it, so the viscosity is free to change")
 
@@ -198,7 +198,7 @@ def _without_traces(
 
 def _prices(costs: Ranges, region: Region, notes: list[str]) -> dict[str, float]:
     prices = {}
-    for word in words(costs):
+    for word in split_words(costs):
         name, equals, price = word.partition("=")
         if not equals:
             raise InputError(f"cannot read the cost {word!r}: write it as in Li2O=25")

@@ -17,11 +17,11 @@ from thermo_glass.api.arguments import (
     Names,
     Ranges,
     Values,
-    items,
     oxide_named,
-    texts,
+    range_texts,
+    split_values,
+    split_words,
     with_shared_parameters,
-    words,
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchored_model, read_anchor_sources
 from thermo_glass.api.specification import constraints_of, glass_results, limits_of
@@ -171,7 +171,7 @@ def screen(
     notes: list[str] = []
     reference_glass = None if reference is None else read_glasses(reference, basis, **reading).only()
     if samples is None and step is None:
-        if glasses is None or words(free):
+        if glasses is None or split_words(free):
             raise InputError(
                 "a region needs a number of samples or a grid step; otherwise give a file to filter"
             )
@@ -189,18 +189,18 @@ def screen(
 
     anchors = read_anchor_sources(anchor, basis, reading=reading)
     loaded = anchored_model(loaded, anchors)
-    levels = units.levels_Pa_s(items(match_isokoms))
+    levels = units.levels_Pa_s(split_values(match_isokoms))
     matches: list[Window] = []
     if levels or tolerance_K is not None:
         if reference_glass is None:
             raise InputError("matching isokoms needs a reference glass")
         matches = matching_windows(loaded, reference_glass, levels, tolerance_K)
     filters = [replace(match, whole_interval=whole_interval) for match in matches if tolerance_K is not None]
-    filters += [parse_window(text, whole_interval) for text in texts(windows)]
+    filters += [parse_window(text, whole_interval) for text in range_texts(windows)]
     if whole_interval and not filters:
         raise InputError("holding the whole interval needs a window and a model that gives intervals")
     check_intervals(loaded, filters, loaded.predict(_SODA_LIME).intervals is not None)
-    if held := words(hold):
+    if held := split_words(hold):
         if reference_glass is None:
             raise InputError("holding a property needs a reference glass")
         filters += holding_windows(loaded, reference_glass, held)

@@ -15,7 +15,7 @@ from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.reading.conversion import Converter
 from thermo_glass.reading.formats import naming, open_table
-from thermo_glass.reading.glasses import GlassTable, Source, interpret
+from thermo_glass.reading.glasses import GlassTable, Source, glasses_in_table
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.measured_data import NoMeasurementsError, measured_glasses
 from thermo_glass.reading.measured_structure import measured_structure
@@ -91,7 +91,8 @@ def inspect(
     check_basis(basis)
     if content not in (None, *CONTENTS):
         raise InputError(f"the content must be one of {', '.join(CONTENTS)}, not {content!r}")
-    contents, units = CONTENTS if content is None else (content,), (temperature_unit, viscosity_unit)
+    contents = CONTENTS if content is None else (content,)
+    units = temperature_unit, viscosity_unit
     with naming(source):
         table = open_table(source, reading)
         try:
@@ -117,21 +118,21 @@ def _read_most(
     refusals = {}
     for content in contents[:-1]:
         try:
-            return content, *_read_as(content, table, basis, Converter(table, *units), reading)
+            return content, *_read_as(content, Converter(table, *units), basis, reading)
         except NoMeasurementsError:
             continue
         except InputError as error:
             refusals[content] = error
-    rows, points = _read_as(contents[-1], table, basis, Converter(table, *units), reading)
+    rows, points = _read_as(contents[-1], Converter(table, *units), basis, reading)
     notes = (f"its {content} cannot be used: {error}" for content, error in refusals.items())
     return contents[-1], replace(rows, notes=(*rows.notes, *notes)), points
 
 
 def _read_as(
-    content: Content, table: Table, basis: Basis | None, converter: Converter, reading: Reading
+    content: Content, converter: Converter, basis: Basis | None, reading: Reading
 ) -> tuple[GlassTable, pd.DataFrame]:
     if content == "viscosities":
-        measured = measured_glasses(table, basis, converter, reading)
+        measured = measured_glasses(converter, basis, reading)
         assert measured.rows is not None
         points = {
             "glass": np.array(measured.names, dtype=object)[measured.glass_index],
@@ -140,7 +141,7 @@ def _read_as(
         }
         return replace(measured.rows, notes=measured.notes), pd.DataFrame(points)
     if content == "structure":
-        structure = measured_structure(table, basis, converter, reading)
+        structure = measured_structure(converter, basis, reading)
         shares = {"glass": structure.names, "T_K": structure.temperature_K, **structure.values}
         return replace(structure.rows, notes=structure.notes), pd.DataFrame(shares).dropna(axis=1, how="all")
-    return interpret(table, basis, {**reading, "every_row": True}, {}), pd.DataFrame()
+    return glasses_in_table(converter.table, basis, {**reading, "every_row": True}), pd.DataFrame()

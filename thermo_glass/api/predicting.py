@@ -31,7 +31,14 @@ from thermo_glass.models.registry import DEFAULT_MODEL, load_model
 from thermo_glass.reading.glasses import GlassTable, Source, column_temperatures_K, read_glasses
 from thermo_glass.reading.keywords import Reading, of_any_file
 from thermo_glass.reading.text import quoted
-from thermo_glass.writing.columns import ERROR, LEADING_COLUMNS, WARNING, Units
+from thermo_glass.writing.columns import (
+    ERROR,
+    INTERVAL_ENDINGS,
+    LEADING_COLUMNS,
+    WARNING,
+    Units,
+    with_interval,
+)
 from thermo_glass.writing.results import (
     Results,
     by_glass_and_model,
@@ -270,9 +277,10 @@ def explain(
     levels = tuple(dict.fromkeys(asked or default_levels(loaded.predict(silica).valid_levels)))
     predicted = predict(table, model=loaded, isokoms=levels)
     parts = loaded.contributions(table.compositions, levels)
-    leading, positions = predicted[list(LEADING_COLUMNS)].to_numpy(), np.cumsum(table.valid) - 1
+    leading = predicted[list(LEADING_COLUMNS)].to_numpy()
+    place_among_valid = np.cumsum(table.valid) - 1
     rows: list[tuple[Any, ...]] = []
-    for (name, status, message), glass in zip(leading, positions, strict=True):
+    for (name, status, message), glass in zip(leading, place_among_valid, strict=True):
         terms = [("", np.nan, *[np.nan] * len(levels))] if status == ERROR else _terms(parts, glass, units)
         rows += [(name, status, message, *term) for term in terms]
     headers = [*LEADING_COLUMNS, "term", "amount_mol", *map(units.isokom_column, levels)]
@@ -283,7 +291,8 @@ def explain(
 
 def _terms(parts: Contributions, glass: int, units: Units) -> Iterator[tuple[Any, ...]]:
     """Each term's name, its amount, and what it adds to each isokom."""
-    amounts, shares_K, count = parts.amounts[glass], parts.terms_K[glass], len(parts.components)
+    amounts, shares_K = parts.amounts[glass], parts.terms_K[glass]
+    count = len(parts.components)
     listed = np.abs(shares_K).max(axis=1) >= _SMALLEST_LISTED_TERM_K
     yield "reference melt", np.nan, *units.shown_temperature(parts.reference_K)
     for term in np.argsort(-amounts[:count], kind="stable"):
@@ -332,7 +341,8 @@ def compare_curves(
     >>> frame[["model", "applies"]].to_numpy().tolist()
     [['lyon1974', False], ['fluegel2007', True]]
     """
-    units, table = Units(temperature_unit, viscosity_unit), read_glasses(glasses, basis, **reading)
+    units = Units(temperature_unit, viscosity_unit)
+    table = read_glasses(glasses, basis, **reading)
     loaded = loading.load_models(models)
     loaded, notes = loading.anchored_models(loaded, loading.read_anchor_sources(anchor, basis, table))
     joined = predict_by_models(table, loaded, units, isokoms=isokoms, at=at)
@@ -357,9 +367,9 @@ def predict_by_models(
 
 def _result_columns(columns: Sequence[str], named_isokoms: Sequence[str] | None) -> list[str]:
     """In the order of `predict`, each with the ends of its interval if any model gives them."""
-    results = [name for name in columns if not name.endswith(("_lo", "_hi"))]
+    results = [name for name in columns if not name.endswith(INTERVAL_ENDINGS)]
     if named_isokoms is not None:
         others = [name for name in results if not name.startswith("T_log")]
         last = [name for name in others if "_at_" in name or name.startswith("VFT_")]
         results = [*(name for name in others if name not in last), *named_isokoms, *last]
-    return [name + end for name in results for end in ("", "_lo", "_hi") if name + end in columns]
+    return [column for name in results for column in with_interval(name) if column in columns]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from species_db import load_database
-from thermo_glass.api.arguments import Names, Ranges, oxide_named, texts, words
+from thermo_glass.api.arguments import Names, Ranges, oxide_named, range_texts, split_words
 from thermo_glass.arrays import merge_texts
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
@@ -40,18 +40,18 @@ constraints : str or list of str, optional
 
 
 def limits_of(limits: Ranges) -> list[Condition]:
-    return [parse_limit(text, oxide_named) for text in words(limits)]
+    return [parse_limit(text, oxide_named) for text in split_words(limits)]
 
 
 def constraints_of(constraints: Names) -> list[Condition]:
-    return [parse_constraint(text, oxide_named) for text in texts(constraints)]
+    return [parse_constraint(text, oxide_named) for text in range_texts(constraints)]
 
 
 def freed_oxides(free: Names, reference: Compositions | None) -> list[str]:
     """The named oxides, where "all" stands for those the reference has some of."""
     present = [] if reference is None else np.array(reference.components)[reference.fractions[0] > 0].tolist()
     oxides: list[str] = []
-    for word in words(free):
+    for word in split_words(free):
         oxides += present if word.lower() == "all" else [oxide_named(word)]
     return oxides
 

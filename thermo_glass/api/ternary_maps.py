@@ -16,8 +16,8 @@ from thermo_glass.api.arguments import (
     Ranges,
     oxide_named,
     parse_temperatures_K,
+    split_words,
     with_shared_parameters,
-    words,
 )
 from thermo_glass.api.loading import Anchor, anchor_notes, anchor_sources, anchored_model
 from thermo_glass.api.melt_structure import species, structure
@@ -39,7 +39,7 @@ from thermo_glass.plots.style import (
 from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.text import listed, quoted
-from thermo_glass.writing.columns import ERROR, LEADING_COLUMNS, WARNING, Units
+from thermo_glass.writing.columns import ERROR, LEADING_COLUMNS, WARNING, Units, with_interval
 from thermo_glass.writing.results import Results, compute_frame, prediction_results, property_results
 
 if TYPE_CHECKING:
@@ -117,7 +117,8 @@ def ternary(
     triangle = _triangle(oxides, basis, minimum, fixed, centre)
     if anchor_sources(anchor):
         model = anchored_model(model or DEFAULT_MODEL, anchor, triangle.basis, glasses=centre)
-    notes, marked = [*anchor_notes(model)] if model else [], []
+    notes = list(anchor_notes(model)) if model else []
+    marked = []
     for glasses in (centre, None if mark is None else read_glasses(mark, basis, **reading)):
         if glasses is not None:
             amounts_pct, on_map = triangle.place(glasses.compositions)
@@ -128,20 +129,21 @@ def ternary(
             if missed:
                 notes.append(f"not on this map, so not marked: {listed(missed, 5)}")
 
-    grid = triangle.grid_pct(steps)
-    table = GlassTable.of(Compositions.from_amounts(list(grid), grid, triangle.basis))
+    points_pct = triangle.grid_pct(steps)
+    table = GlassTable.of(Compositions.from_amounts(list(points_pct), points_pct, triangle.basis))
     species_database = load_database(database)
-    frame, column, source = _computed(table, str(quantity), model, species_database, temperature, units)
+    frame, column, source = _quantity_frame(table, str(quantity), model, species_database, temperature, units)
     if frame[column].isna().all():
-        reason = frame["message"][frame["status"] == ERROR].head(1).sum() or "it has no value here"
+        reason = next(iter(frame["message"][frame["status"] == ERROR]), "it has no value here")
         raise InputError(f"cannot map {quantity} ({source}): {reason}")
     for status, verdict in ((WARNING, "have a warning"), (ERROR, "failed")):
         if len(messages := frame["message"][frame["status"] == status]):
             notes.append(f"{len(messages):,} of {len(frame):,} points {verdict}, as in: {messages.mode()[0]}")
-    results = frame.filter([column, f"{column}_lo", f"{column}_hi", "domain"])
+    results = frame.filter([*with_interval(column), "domain"])
     # A species such as SiO2 has the name of an oxide.
     renamed = f"{column}_mol" if column in species_database.formulas else column
-    grid = pd.concat([frame[list(LEADING_COLUMNS)], grid, results.rename(columns={column: renamed})], axis=1)
+    results = results.rename(columns={column: renamed})
+    grid = pd.concat([frame[list(LEADING_COLUMNS)], points_pct, results], axis=1)
     grid.attrs = {
         "notes": notes,
         "basis": triangle.basis,
@@ -157,7 +159,7 @@ def ternary(
 def _triangle(
     oxides: Names, basis: Basis | None, minimum: Ranges, fixed: Ranges, centre: GlassTable | None
 ) -> Triangle:
-    corners = [oxide_named(name) for word in words(oxides) for name in word.split("-")]
+    corners = [oxide_named(name) for word in split_words(oxides) for name in word.split("-")]
     if len(corners) != 3 or len(set(corners)) != 3:
         raise InputError(f"a map needs three different oxides, as in SiO2,Na2O,CaO, not {listed(corners)}")
     least, held = _amounts_pct(minimum), _amounts_pct(fixed)
@@ -174,7 +176,7 @@ def _triangle(
 
 def _amounts_pct(given: Ranges) -> dict[str, float]:
     amounts = {}
-    for word in words(given):
+    for word in split_words(given):
         name, equals, number = word.partition("=")
         if not equals or not 0.0 <= (amount := parse_number(number, word)) <= 100.0:
             raise InputError(f"cannot use {quoted(word)}: give a percentage, as in SiO2=50")
@@ -182,7 +184,7 @@ def _amounts_pct(given: Ranges) -> dict[str, float]:
     return amounts
 
 
-def _computed(
+def _quantity_frame(
     table: GlassTable,
     name: str,
     model: ModelSource | None,
@@ -202,7 +204,7 @@ def _computed(
         if borrowed := borrowed_properties(loaded, physical_names([quantity])):
             lent = f"model: {DEFAULT_MODEL}"
             source = lent if quantity.name in borrowed else f"{source}, with the liquidus of {DEFAULT_MODEL}"
-        return *_predicted(table, quantity, loaded, units), source
+        return *_prediction_frame(table, quantity, loaded, units), source
     if quantity is None and name not in database.formulas:
         raise InputError(f"cannot map {quoted(name)}: name a species, or a quantity like {QUANTITY_NAMES}")
     at_K, *more = parse_temperatures_K(temperature, units)
@@ -218,7 +220,9 @@ def _computed(
     return frame, column, f"at {where}"
 
 
-def _predicted(table: GlassTable, quantity: Quantity, model: Model, units: Units) -> tuple[pd.DataFrame, str]:
+def _prediction_frame(
+    table: GlassTable, quantity: Quantity, model: Model, units: Units
+) -> tuple[pd.DataFrame, str]:
     """A frame of `predict` or `properties` that holds the quantity, and its column."""
     levels = [quantity.at] if quantity.kind == "isokom" else []
     at_K = [quantity.at] if quantity.kind == "viscosity" else []
@@ -256,7 +260,7 @@ def plot_ternary(grid: pd.DataFrame, column: str | None = None, *, ax: Axes | No
     >>> grid = ternary("SiO2,Na2O,CaO", "wt", minimum="SiO2=60", model="lakatos1976", steps=10)
     >>> ax = plot_ternary(grid.assign(flux=grid["Na2O"] + grid["CaO"]), "flux")
     """
-    from thermo_glass.plots.style import axis_or_new, plain
+    from thermo_glass.plots.style import axis_or_new, literal_label
     from thermo_glass.plots.ternary import draw_ternary
 
     about = grid.attrs
@@ -276,7 +280,7 @@ def plot_ternary(grid: pd.DataFrame, column: str | None = None, *, ax: Axes | No
         [(glass_label(name), amounts) for name, amounts in about["marked"]],
     )
     fixed = ", ".join(f"{pct:.3g} {subscripted(oxide)}" for oxide, pct in about["fixed_pct"].items())
-    remarks = [plain(about["source"])] if column == about["column"] else []
+    remarks = [literal_label(about["source"])] if column == about["column"] else []
     if fixed:
         remarks.append(f"with {fixed} ({about['basis']}%)")
     ax.set_title(textwrap.fill("; ".join(remarks), 80), fontsize=9, color=MUTED)

@@ -25,7 +25,7 @@ from thermo_glass.api.model_fitting import (
 )
 from thermo_glass.api.predicting import compare_curves
 from thermo_glass.cli import flags
-from thermo_glass.cli.printing import Output, Section, exit_if_failed, show_notes
+from thermo_glass.cli.printing import Output, TitledTable, exit_if_failed, show_notes
 from thermo_glass.cli.structure_commands import Tg_model_option, database_option
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
@@ -34,10 +34,10 @@ from thermo_glass.models.protocol import Model
 from thermo_glass.plots.style import glass_label
 from thermo_glass.reading.conversion import Converter
 from thermo_glass.reading.formats import naming, open_table
-from thermo_glass.reading.glasses import GlassTable, interpret
+from thermo_glass.reading.glasses import GlassTable, glasses_in_table
 from thermo_glass.reading.measured_data import MeasuredGlasses, NoMeasurementsError, measured_glasses
 from thermo_glass.validation.splits import FOLDS
-from thermo_glass.writing.columns import ERROR, Units
+from thermo_glass.writing.columns import ERROR, INTERVAL_ENDINGS, Units
 from thermo_glass.writing.output import save_figure
 
 _FIT_TITLES = {
@@ -51,10 +51,10 @@ _FIT_TITLES = {
 }
 _COMPARISON_TABLES = ("scores", "differences", "isokoms", "residuals")
 _SCORE_DECIMALS = {"mae_log10": 3, "bias_log10": 3, "rmse_K": 1, "covered_pct": 0, "mae_in_limits": 3}
-_MOST_ROWS_SHOWN = 10
-_MOST_GLASSES_PLOTTED = 12
+_MAX_ROWS_SHOWN = 10
+_MAX_GLASSES_PLOTTED = 12
 # Beyond this many glasses the screen gets one table, without each model's reasons.
-_MOST_GLASSES_DETAILED = 20
+_MAX_GLASSES_DETAILED = 20
 
 
 def _with_decimals(table: pd.DataFrame, decimals: Mapping[str, Any]) -> pd.DataFrame:
@@ -164,7 +164,7 @@ def fit_command(
     exit_if_failed(result.failures)
 
 
-def _fit_sections(result: Fit) -> list[Section]:
+def _fit_sections(result: Fit) -> list[TitledTable]:
     sections = []
     for name, table in result.tables.items():
         if name not in _FIT_TITLES:
@@ -177,10 +177,10 @@ def _fit_sections(result: Fit) -> list[Section]:
         elif name == "coefficients":
             decimals = [0 if unit == "K" else 3 for unit in table["unit"]]
             table = _with_decimals(table, dict.fromkeys(("coefficient", "standard_error"), decimals))
-        elif name == "rejected" and len(table) > _MOST_ROWS_SHOWN:
-            title = f"{title}: the worst {_MOST_ROWS_SHOWN} of {len(table)}"
-            table = table.head(_MOST_ROWS_SHOWN)
-        sections.append(Section(title, table))
+        elif name == "rejected" and len(table) > _MAX_ROWS_SHOWN:
+            title = f"{title}: the worst {_MAX_ROWS_SHOWN} of {len(table)}"
+            table = table.head(_MAX_ROWS_SHOWN)
+        sections.append(TitledTable(title, table))
     return sections
 
 
@@ -192,7 +192,9 @@ def _as_matrix(coefficients: pd.DataFrame) -> pd.DataFrame:
     return matrix.loc[terms, coefficients["quantity"].unique()].reset_index()
 
 
-def _items(_context: click.Context, _parameter: click.Parameter, texts: tuple[str, ...]) -> list[str] | None:
+def _split_at_commas(
+    _context: click.Context, _parameter: click.Parameter, texts: tuple[str, ...]
+) -> list[str] | None:
     return [item.strip() for text in texts for item in text.split(",")] or None
 
 
@@ -202,7 +204,7 @@ def _items(_context: click.Context, _parameter: click.Parameter, texts: tuple[st
     "--models",
     "--model",
     multiple=True,
-    callback=_items,
+    callback=_split_at_commas,
     metavar="NAME|FILE,...",
     help="The first is set against each of the others; 'all' adds one of every family."
     "  [default: species,oxide with measurements, else all]",
@@ -211,7 +213,7 @@ def _items(_context: click.Context, _parameter: click.Parameter, texts: tuple[st
 @click.option(
     "--hold-out",
     multiple=True,
-    callback=_items,
+    callback=_split_at_commas,
     metavar="KIND,...",
     help="Refit without some glasses and predict them: grouped, leave-one-out, system, range, an oxide,"
     " an oxide and its cut (ZrO2=3.5), or none.  [default: grouped,range if every model can be refitted]",
@@ -284,22 +286,22 @@ def _read_compared(
     with naming(source):
         table = open_table(source, reading)
         try:
-            return measured_glasses(table, basis, Converter(table, *units), reading)
+            return measured_glasses(Converter(table, *units), basis, reading)
         except NoMeasurementsError:
             if needs_measurements or any(units):
                 raise
-        return interpret(table, basis, reading, {})
+        return glasses_in_table(table, basis, reading)
 
 
-def _comparison_sections(result: Comparison, units: Units) -> list[Section]:
+def _comparison_sections(result: Comparison, units: Units) -> list[TitledTable]:
     title = "Errors, predicted less measured; each glass weighs the same"
-    sections = [Section(title, _shown_scores(result.scores))]
+    sections = [TitledTable(title, _shown_scores(result.scores))]
     levels = {name: float(name.split("_")[2]) for name in result.isokoms if name.startswith("rmse")}
     if levels:
         title = f"RMS error in K at each isokom, by log10 viscosity in {units.viscosity_label}"
         headers = {name: f"{float(units.shown_level(level)):g}".rjust(5) for name, level in levels.items()}
         shown = result.isokoms.rename(columns=headers)
-        sections.append(Section(title, _with_decimals(shown, dict.fromkeys(headers.values(), 1))))
+        sections.append(TitledTable(title, _with_decimals(shown, dict.fromkeys(headers.values(), 1))))
     differences = result.differences.query("glasses > 0")
     for (model, rival), own in differences.groupby(["model", "against"], sort=False):
         shown = own.drop(columns=["model", "against"])
@@ -309,7 +311,7 @@ def _comparison_sections(result: Comparison, units: Units) -> list[Section]:
         numbers = ("mae", "mae_against", "difference", "low_95", "high_95")
         shown = _with_decimals(shown, dict.fromkeys(numbers, decimals))
         title = f"Mean absolute error of {model} against {rival}, with a paired 95 % interval"
-        sections.append(Section(title, shown))
+        sections.append(TitledTable(title, shown))
     return sections
 
 
@@ -345,24 +347,24 @@ def _draw_curves(
     rows = np.flatnonzero(table.valid)
     if not len(rows):
         raise InputError(f"there is no glass to plot; {table.names[0]}: {table.errors[0]}")
-    if len(rows) > _MOST_GLASSES_PLOTTED:
-        show_notes([f"the plot shows the first {_MOST_GLASSES_PLOTTED} of {len(rows):,} glasses"])
-    drawn = table.take(rows[:_MOST_GLASSES_PLOTTED])
+    if len(rows) > _MAX_GLASSES_PLOTTED:
+        show_notes([f"the plot shows the first {_MAX_GLASSES_PLOTTED} of {len(rows):,} glasses"])
+    drawn = table.take(rows[:_MAX_GLASSES_PLOTTED])
     predictions = {label: model.predict(drawn.compositions) for label, model in models.items()}
     save_figure(curves_figure(list(drawn.names), predictions, measured, units), path)
 
 
-def _curve_sections(frame: pd.DataFrame, models: int) -> list[Section]:
-    hidden = [name for name in frame if name.endswith(("_lo", "_hi")) or name.startswith(("E_", "VFT_"))]
+def _curve_sections(frame: pd.DataFrame, models: int) -> list[TitledTable]:
+    hidden = [name for name in frame if name.endswith(INTERVAL_ENDINGS) or name.startswith(("E_", "VFT_"))]
     shown = frame.drop(columns=["status", "message", "applies", *hidden])
     shown["domain"] = frame["domain"].where(frame["domain"].fillna("") != "", "no answer")
-    if len(frame) > models * _MOST_GLASSES_DETAILED:
-        return [Section("Predictions", shown, "Each model's reasons are in --format csv.")]
+    if len(frame) > models * _MAX_GLASSES_DETAILED:
+        return [TitledTable("Predictions", shown, "Each model's reasons are in --format csv.")]
     sections = []
     for start in range(0, len(frame), models):
         rows = slice(start, start + models)
         table = shown[rows].drop(columns="glass").dropna(axis=1, how="all")
-        sections.append(Section(glass_label(frame["glass"].iloc[start]), table, _reasons(frame[rows])))
+        sections.append(TitledTable(glass_label(frame["glass"].iloc[start]), table, _reasons(frame[rows])))
     return sections
 
 
@@ -420,11 +422,11 @@ def calibrate_command(
     exit_if_failed(result.failures)
 
 
-def _calibration_sections(result: Calibration) -> list[Section]:
+def _calibration_sections(result: Calibration) -> list[TitledTable]:
     scores, changes = result.tables["scores"], result.tables["corrections"]
     errors = _with_decimals(scores, {name: 3 for name in scores if name.startswith("rmse")})
     title = f"Corrections to the Gibbs energies at 800 K: the largest of {len(changes)} changes"
     return [
-        Section("Errors, as fractions of the element, or in log10 of an activity", errors),
-        Section(title, changes.head(_MOST_ROWS_SHOWN)),
+        TitledTable("Errors, as fractions of the element, or in log10 of an activity", errors),
+        TitledTable(title, changes.head(_MAX_ROWS_SHOWN)),
     ]

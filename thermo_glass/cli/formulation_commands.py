@@ -22,7 +22,7 @@ from thermo_glass.composition import Basis
 from thermo_glass.curves import NAMED_LEVELS
 from thermo_glass.errors import InputError
 from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.writing.columns import ERROR, Units
+from thermo_glass.writing.columns import ERROR, INTERVAL_ENDINGS, Units
 from thermo_glass.writing.output import save_figure
 from thermo_glass.writing.terminal import effects_by_glass, effects_messages, effects_text
 
@@ -217,10 +217,10 @@ def design_command(output: Output, reading: dict[str, Any], **request: Any) -> N
 def _beside_reference(frame: pd.DataFrame) -> pd.DataFrame:
     """For people: the reference as a glass of its own, and the intervals of the best candidate alone."""
     shown = frame.loc[:, ~frame.columns.str.startswith(REFERENCE_PREFIX)].reset_index(drop=True)
-    shown.loc[1:, shown.columns.str.endswith(("_lo", "_hi"))] = np.nan
+    shown.loc[1:, shown.columns.str.endswith(INTERVAL_ENDINGS)] = np.nan
     verdicts = shown.columns[shown.columns.str.endswith("_domain")]
     if reference := frame.attrs.get("reference"):
-        bare = {name: value for name, value in reference.items() if not name.endswith(("_lo", "_hi"))}
+        bare = {name: value for name, value in reference.items() if not name.endswith(INTERVAL_ENDINGS)}
         shown = pd.concat([pd.DataFrame([bare]), shown], ignore_index=True)[shown.columns]
     shown.loc[shown["glass"] != frame["glass"].iloc[0], verdicts] = ""
     shown.attrs = frame.attrs

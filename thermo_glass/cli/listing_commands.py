@@ -10,7 +10,7 @@ from species_db.listing import LISTING_TEMPERATURE_K, record_text, table_text
 from thermo_glass.api.inspection import CONTENTS, Inspection, inspect
 from thermo_glass.api.melt_structure import database_records, record_rows
 from thermo_glass.cli import flags
-from thermo_glass.cli.printing import Output, Section, exit_if_failed, show_notes
+from thermo_glass.cli.printing import Output, TitledTable, exit_if_failed, show_notes
 from thermo_glass.cli.structure_commands import database_option
 from thermo_glass.errors import InputError
 from thermo_glass.models.registry import DEFAULT_MODEL, MODELS
@@ -51,7 +51,7 @@ def inspect_command(
     exit_if_failed((found.glasses["status"] == ERROR).any())
 
 
-def _sections(found: Inspection) -> list[Section]:
+def _sections(found: Inspection) -> list[TitledTable]:
     """Long tables are cut short, but never by a row that has a message."""
     glasses, points = found.glasses, found.points.head(_ROWS_SHOWN)
     shown = glasses[(glasses["status"] != OK) | (pd.RangeIndex(len(glasses)) < _ROWS_SHOWN)]
@@ -61,10 +61,10 @@ def _sections(found: Inspection) -> list[Section]:
         return name.capitalize() + (cut if len(part) < len(whole) else "")
 
     return [
-        Section("File", pd.DataFrame(found.facts.items(), columns=["fact", "value"])),
-        Section("Columns", found.columns),
-        Section(title("glasses", shown, glasses), shown),
-        Section(title("points", points, found.points), points),
+        TitledTable("File", pd.DataFrame(found.facts.items(), columns=["fact", "value"])),
+        TitledTable("Columns", found.columns),
+        TitledTable(title("glasses", shown, glasses), shown),
+        TitledTable(title("points", points, found.points), points),
     ]
 
 

@@ -19,7 +19,7 @@ from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.registry import load_model
 from thermo_glass.reading.formats import naming, open_table
-from thermo_glass.reading.glasses import GlassTable, interpret, read_glasses
+from thermo_glass.reading.glasses import GlassTable, glasses_in_table, read_glasses
 from thermo_glass.writing.columns import ERROR
 from thermo_glass.writing.output import figure_format, save_figure
 from thermo_glass.writing.terminal import MAX_CARD_GLASSES
@@ -134,14 +134,14 @@ def read_with_points(
 
     with naming(source):
         table = open_table(source, reading)
-        glasses = interpret(table, basis, reading, {})
+        glasses = glasses_in_table(table, basis, reading)
     if measured is not None:
         options = {"temperature_unit": units[0], "viscosity_unit": units[1], "decimal": reading["decimal"]}
         points = measured_points(measured, glasses, **options)
         show_notes(f"{measured}: {note}" for note in points.notes)
         return glasses, points
     try:
-        points = measured_glasses(table, basis, Converter(table, *units), reading, predictions=False)
+        points = measured_glasses(Converter(table, *units), basis, reading, predictions=False)
     except NoMeasurementsError:
         return glasses, None
     except InputError as error:

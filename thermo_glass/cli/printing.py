@@ -20,7 +20,7 @@ MAX_MESSAGES_SHOWN = 10
 _PROSE_WIDTH = 100
 
 
-class Section(NamedTuple):
+class TitledTable(NamedTuple):
     """One table of a result that has several."""
 
     title: str
@@ -81,7 +81,7 @@ class Output:
             click.echo(f"{failed:,} of {len(frame):,} rows failed", err=True)
         exit_if_failed(failed)
 
-    def write_sections(self, sections: Sequence[Section], conclusion: str, leading: bool = False) -> None:
+    def write_sections(self, sections: Sequence[TitledTable], conclusion: str, leading: bool = False) -> None:
         """Tables for people, with a conclusion that stands after them or, if `leading`, before."""
         width = terminal_width()
         blocks = [

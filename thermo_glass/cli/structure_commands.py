@@ -18,10 +18,8 @@ from thermo_glass.composition import Basis
 from thermo_glass.equilibrium import SOLVERS
 from thermo_glass.errors import InputError
 from thermo_glass.speciation import SHARES, SpeciationKind
-from thermo_glass.writing.columns import ERROR
+from thermo_glass.writing.columns import ERROR, MIN_SHOWN_MOL
 from thermo_glass.writing.output import save_figure
-
-_SMALLEST_SHOWN_MOL = 5e-4
 
 Tg_model_option = click.option(
     "--model",
@@ -105,7 +103,7 @@ def _run(
     compute = SPECIATION_FUNCTIONS[kind]
     frame = shown = compute(table, temperature_unit=output.units.temperature, progress=True, **request)
     if output.is_table:
-        shown = _main_species(frame, request["database"]) if kind == "species" else _rounded_structure(frame)
+        shown = _shown_species(frame, request["database"]) if kind == "species" else _shown_structure(frame)
     # The table comes first, so that a plot that cannot be drawn loses nothing.
     try:
         output.emit(shown)
@@ -116,15 +114,15 @@ def _run(
             save_figure(draw_distribution(None, kind, table, frame, output.plot_units, along), plot)
 
 
-def _main_species(frame: pd.DataFrame, database: str) -> pd.DataFrame:
+def _shown_species(frame: pd.DataFrame, database: str) -> pd.DataFrame:
     """The species in falling order, without the many that only a file has room for."""
     peaks = frame[frame.attrs["results"][1:]].max().fillna(0.0).sort_values(ascending=False, kind="stable")
-    kept = peaks.index[peaks >= _SMALLEST_SHOWN_MOL]
+    kept = peaks.index[peaks >= MIN_SHOWN_MOL]
     others = frame.columns.drop(peaks.index)
     shown = frame[[*others[:4], *kept, *others[4:]]].round(dict.fromkeys(kept, 4))
     note = "amounts are mol per mol of oxides"
     if hidden := int((peaks > 0.0).sum()) - len(kept):
-        note += f"; --format csv also has {hidden} species below {_SMALLEST_SHOWN_MOL}"
+        note += f"; --format csv also has {hidden} species below {MIN_SHOWN_MOL}"
     stand_ins = {record.formula for record in load_database(database).compounds if record.is_stand_in}
     if marked := {name: f"{name}*" for name in kept if name in stand_ins}:
         shown = shown.rename(columns=marked)
@@ -133,7 +131,7 @@ def _main_species(frame: pd.DataFrame, database: str) -> pd.DataFrame:
     return shown
 
 
-def _rounded_structure(frame: pd.DataFrame) -> pd.DataFrame:
+def _shown_structure(frame: pd.DataFrame) -> pd.DataFrame:
     """Activities span many powers of ten, so each is written on its own. Every verdict gets a line."""
     activities = [name for name in frame.attrs["results"] if name.startswith("activity_")]
     texts = {name: frame[name].map(f"{{:{len(name)}.3g}}".format, na_action="ignore") for name in activities}

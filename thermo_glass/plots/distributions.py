@@ -14,20 +14,26 @@ from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.network import P_QN
 from thermo_glass.plots import style
-from thermo_glass.plots.style import COLOURS, INK, MARKERS, STRUCTURE_LABELS, LegendEntries, colour, plain
+from thermo_glass.plots.style import (
+    COLOURS,
+    INK,
+    MARKERS,
+    STRUCTURE_LABELS,
+    LegendEntries,
+    colour,
+    literal_label,
+)
 from thermo_glass.reading.glasses import GlassTable
 from thermo_glass.speciation import SpeciationKind
 from thermo_glass.units import ZERO_CELSIUS_K
-from thermo_glass.writing.columns import ERROR, Units
+from thermo_glass.writing.columns import ERROR, MIN_SHOWN_MOL, Units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 OTHER_SPECIES = "others"
-LEAST_SHOWN_MOL = 5e-4
-"""A smaller amount would be shown as 0.000."""
 
-_LEAST_MAIN_MOL = 1e-3
+_MIN_MAIN_MOL = 1e-3
 _N4 = STRUCTURE_LABELS["N4"]
 _STRUCTURE_COLOURS = dict(zip(STRUCTURE_LABELS.values(), (*COLOURS[4::-1], COLOURS[5]), strict=True))
 _OTHERS_COLOUR = "#a3adb8"
@@ -55,21 +61,21 @@ def main_species(amounts_mol: Mapping[str, ArrayLike], count: int = len(COLOURS)
     amounts = {name: np.atleast_1d(np.asarray(values, dtype=float)) for name, values in amounts_mol.items()}
     peaks = {name: np.fmax.reduce(values, initial=0.0) for name, values in amounts.items()}
     ranked = sorted(peaks, key=peaks.__getitem__, reverse=True)
-    kept = [name for name in ranked[:count] if peaks[name] >= _LEAST_MAIN_MOL]
+    kept = [name for name in ranked[:count] if peaks[name] >= _MIN_MAIN_MOL]
     main = {style.subscripted(name): amounts[name] for name in kept}
     rest = np.sum([amounts[name] for name in ranked[len(kept) :]], axis=0)
-    if np.any(rest >= LEAST_SHOWN_MOL):
+    if np.any(rest >= MIN_SHOWN_MOL):
         main[OTHER_SPECIES] = rest
     return main
 
 
-def _species(amounts_mol: Mapping[str, Floats]) -> _Distribution:
+def _species_distribution(amounts_mol: Mapping[str, Floats]) -> _Distribution:
     main = main_species(amounts_mol)
     colours = {name: colour(place) for place, name in enumerate(main)} | {OTHER_SPECIES: _OTHERS_COLOUR}
     return _Distribution("species", main, colours, "Amount (mol per mol of oxides)")
 
 
-def _structure(fractions: Mapping[str, Floats]) -> _Distribution:
+def _structure_distribution(fractions: Mapping[str, Floats]) -> _Distribution:
     """The units that exist. Where no glass has silicon, the Qn drawn are those of phosphorus."""
     present = {name: values for name, values in fractions.items() if np.isfinite(values).any()}
     if not present.keys() & {"Q4", "N4", "P_Q3"}:
@@ -114,7 +120,7 @@ def draw_distribution(
         raise InputError(f"cannot plot against {along!r}: the glasses have {', '.join(components)}")
     columns = {name: frame[name].to_numpy()[good] for name in names}
     columns = {name: values for name, values in columns.items() if values.dtype.kind == "f"}
-    distribution = _species(columns) if kind == "species" else _structure(columns)
+    distribution = _species_distribution(columns) if kind == "species" else _structure_distribution(columns)
 
     fractions = rows.compositions.fractions
     glasses = len(np.unique(fractions, axis=0))
@@ -141,7 +147,7 @@ def _draw_glasses(
         return _draw_bars(ax, distribution)
     if along is None and not is_series and len(rows) <= _MAX_BARS:
         return _draw_stacked_bars(ax, distribution, list(map(style.glass_label, rows.names)))
-    oxide = along or _most_varied(rows.compositions)
+    oxide = along or _most_varied_oxide(rows.compositions)
     amounts_pct = 100.0 * rows.compositions.fractions[:, rows.compositions.components.index(oxide)]
     joined = is_series and float(np.ptp(amounts_pct)) > 100.0 * _OFF_LINE
     return _draw_lines(ax, distribution, amounts_pct, style.amount_title(oxide, rows.basis), joined)
@@ -154,7 +160,7 @@ def _is_line(fractions: Floats) -> bool:
     return bool(np.abs(centred - np.outer(centred @ direction, direction)).max() < _OFF_LINE)
 
 
-def _most_varied(compositions: Compositions) -> str:
+def _most_varied_oxide(compositions: Compositions) -> str:
     """Silica usually only makes room for the oxide of interest, so it comes last. A tie goes to the riser."""
 
     def rank(oxide: str) -> tuple[bool, float, bool]:
@@ -178,7 +184,7 @@ def _draw_lines(ax: Axes | None, distribution: _Distribution, x: Floats, x_title
         entries.append((line, name))
     style.add_legend(ax, entries, loc="upper left", bbox_to_anchor=(1.0, 1.0))
     limits = (0.0, None) if distribution.kind == "species" else (-0.02, 1.02)
-    ax.set(xlabel=plain(x_title), ylabel=distribution.title, ylim=limits)
+    ax.set(xlabel=literal_label(x_title), ylabel=distribution.title, ylim=limits)
     return ax
 
 
@@ -217,7 +223,7 @@ def _draw_stacked_bars(ax: Axes | None, distribution: _Distribution, names: Sequ
 
 def _label_bars(ax: Axes, names: Sequence[str], title: str) -> None:
     ax.set_xlabel(title)
-    ax.set_yticks(range(len(names)), [plain(name) for name in names])
+    ax.set_yticks(range(len(names)), [literal_label(name) for name in names])
     # Two bars should not be as tall as the plot.
     ax.set_ylim(max(len(names), 4) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)

@@ -13,7 +13,7 @@ from thermo_glass.arrays import Floats
 from thermo_glass.errors import InputError
 from thermo_glass.models.protocol import OUTSIDE
 from thermo_glass.plots import style
-from thermo_glass.plots.style import INK, MUTED, colour, plain, subscripted
+from thermo_glass.plots.style import INK, MUTED, colour, literal_label, subscripted
 from thermo_glass.writing.columns import effect_column, heading, label
 
 if TYPE_CHECKING:
@@ -123,9 +123,9 @@ def _draw_panel(ax: Axes, lines: pd.DataFrame, quantity: str, components: Sequen
     _label_ends(ax, ends)
     donor = "all others" if replaced == "all" else subscripted(replaced)
     ax.set(xlabel=f"Change in the component, at the expense of {donor} ({basis}%)", ylabel=_title(quantity))
-    glass = plain(lines["glass"].iloc[0])
+    glass = literal_label(lines["glass"].iloc[0])
     title = f"Glass {glass}" if glass.isdigit() else glass
-    ax.set_title(f"{title}, by {plain(lines.attrs['model'])}", loc="left", fontsize=10)
+    ax.set_title(f"{title}, by {literal_label(lines.attrs['model'])}", loc="left", fontsize=10)
     if weaker := len(by_component) - len(strongest):
         ax.set_title(f"{weaker} weaker in grey", loc="right", fontsize=8, color=MUTED)
 

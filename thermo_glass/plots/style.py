@@ -82,10 +82,10 @@ def superscripted(text: str) -> str:
     return re.sub(r"(?<=10)\^(-?\d+(?:\.\d+)?)", lambda power: power[1].translate(_SUPERSCRIPTS), text)
 
 
-def plain(text: object) -> str:
+def literal_label(text: object) -> str:
     r"""A user's name as a label: one short line that matplotlib does not read as mathtext.
 
-    >>> print(plain("$5 or\n$6"))
+    >>> print(literal_label("$5 or\n$6"))
     \$5 or \$6
     """
     line = " ".join("".join(char if char.isprintable() else " " for char in str(text)).split())
@@ -170,11 +170,11 @@ def add_legend(ax: Axes, entries: LegendEntries, **options: Any) -> None:
     legend = ax.legend([artist for artist, _ in entries], ["?"] * len(entries), **options)
     # Set afterwards, as older matplotlib drops a label that starts with an underscore.
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(plain(label))
+        text.set_text(literal_label(label))
 
 
 def note_left_out(ax: Axes, names: Sequence[str]) -> None:
     """Name the glasses that have no result above the plot, so that none is dropped in silence."""
     if len(names):
-        text = f"no result: {listed([plain(name) for name in names], most=2)}"
+        text = f"no result: {listed([literal_label(name) for name in names], most=2)}"
         ax.set_title(text, loc="left", fontsize=9, color=MUTED)

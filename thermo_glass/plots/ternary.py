@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 
 from thermo_glass.arrays import Flags, Floats
 from thermo_glass.errors import InputError
-from thermo_glass.plots.style import FAINT, INK, MUTED, LegendEntries, add_legend, plain
+from thermo_glass.plots.style import FAINT, INK, MUTED, LegendEntries, add_legend, literal_label
 
 # The first oxide is at the top, the second at the left and the third at the right.
 _CORNERS = np.array([[0.5, np.sqrt(0.75)], [0.0, 0.0], [1.0, 0.0]])
 _MAX_NAMED = 12
 # Fewer points within the model's domain cannot set the scale of the colours.
-_LEAST_INSIDE = 10
+_MIN_INSIDE = 10
 # Viridis, lightened so that the grid and the labels show on its dark end.
 _COLOUR_MAP = ListedColormap(0.3 + 0.7 * colormaps["viridis"](np.linspace(0.12, 1.0, 256))[:, :3])
 
@@ -53,7 +53,7 @@ def draw_ternary(
     beyond = outside & known
     # Wild extrapolations must not flatten the colours of the part that can be trusted.
     inside = known & ~beyond
-    _draw_contours(ax, mesh, heights, inside if inside.sum() >= _LEAST_INSIDE else known, value_title)
+    _draw_contours(ax, mesh, heights, inside if inside.sum() >= _MIN_INSIDE else known, value_title)
     entries: LegendEntries = []
     if beyond.any():
         veil = ax.tricontourf(mesh, beyond.astype(float), [0.5, 1.5], colors=["#ffffff99"], hatches=["///"])
@@ -89,7 +89,7 @@ def _draw_contours(ax: Axes, mesh: Triangulation, heights: Floats, scaled: Flags
     for label in ax.clabel(lines, levels[:: 1 + len(levels) // 11], fmt="%g", fontsize=7.5, inline_spacing=2):
         label.set(alpha=1.0, zorder=2.1)
     bar = ax.figure.colorbar(bands, cax=ax.inset_axes((1.02, 0.12, 0.035, 0.78)))
-    bar.set_label(plain(title))
+    bar.set_label(literal_label(title))
     bar.outline.set_visible(False)
     bar.ax.tick_params(labelsize=9, color=MUTED)
 
@@ -110,7 +110,7 @@ def _draw_frame(ax: Axes, titles: Sequence[str], floor: Floats, span: float) -> 
                 ax.text(x, y, f"{tick:g}", ha="center", va="center", fontsize=8.5)
         middle = (start + tip) / 2.0
         x, y = middle + 0.125 * (middle - other) / np.sqrt(0.75)
-        ax.text(x, y, plain(title), rotation=(-60, 60, 0)[oxide], ha="center", va="center")
+        ax.text(x, y, literal_label(title), rotation=(-60, 60, 0)[oxide], ha="center", va="center")
     ax.set(xlim=(-0.09, 1.09), ylim=(-0.16, 0.94), aspect="equal")
     ax.set_axis_off()
 
@@ -118,7 +118,7 @@ def _draw_frame(ax: Axes, titles: Sequence[str], floor: Floats, span: float) -> 
 def _mark(ax: Axes, position: Floats, name: str) -> None:
     ax.plot(*position, "o", markersize=6, markerfacecolor="white", markeredgecolor=INK, zorder=4)
     ax.annotate(
-        plain(name),
+        literal_label(name),
         (position[0], position[1]),
         xytext=(6, 4),
         textcoords="offset points",

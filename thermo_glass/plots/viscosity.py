@@ -74,7 +74,8 @@ def sample_traces(
         for row, name in enumerate(names):
             if prediction.errors[row] or not np.isfinite(curves_K[row]).any():
                 continue
-            domain, interval_K = prediction.domain[row], ends_K and (ends_K[0][row], ends_K[1][row])
+            domain = prediction.domain[row]
+            interval_K = None if ends_K is None else (ends_K[0][row], ends_K[1][row])
             points_K = dict(zip(named, named_K[row].tolist(), strict=True))
             traces.append(Trace(str(name), model, domain, levels[row], curves_K[row], interval_K, points_K))
     return traces
@@ -121,7 +122,7 @@ def draw_viscosity(ax: Axes, traces: Sequence[Trace], measured: Measurements | N
     # What the legend does not name, the title does.
     common = f"model: {models[0]}" if len(models) == 1 else glass_label(glasses[0])
     if 1 in (len(glasses), len(models)):
-        ax.set_title(style.plain(common), loc="right", fontsize=9, color=MUTED)
+        ax.set_title(style.literal_label(common), loc="right", fontsize=9, color=MUTED)
     # The names of the levels stand outside the frame, so the corner above the curves is free.
     style.add_legend(ax, entries, loc="upper right", ncols=1 + len(entries) // 14)
     return ax
@@ -179,7 +180,9 @@ def _legend_keys(traces: Sequence[Trace], glasses: list[str], models: list[str])
     for position, model in enumerate(models):
         own = [trace for trace in traces if trace.model == model]
         beyond = sum(trace.domain != INSIDE for trace in own)
-        remarks = [f"{len(own)} glasses"] * crowded + [f"{beyond} edge or outside"] * bool(beyond)
+        remarks = [f"{len(own)} glasses"] if crowded else []
+        if beyond:
+            remarks.append(f"{beyond} edge or outside")
         dashes = LINE_STYLES[position % len(LINE_STYLES)]
         key = style.line_key(color=colour(position) if crowded else INK, linestyle=dashes)
         entries.append((key, f"{model} ({', '.join(remarks)})" if remarks else model))
@@ -225,7 +228,7 @@ def curves_figure(
         drawn = [own.get(m, Trace(name, m, "no curve", levels, nothing, None, {})) for m in predictions]
         draw_viscosity(ax, drawn, measured and measured.take(row), units)
         ax.set_title("", loc="right")
-        ax.set_title(style.plain(glass_label(name)), loc="left", fontsize=10)
+        ax.set_title(style.literal_label(glass_label(name)), loc="left", fontsize=10)
     for ax in axes[len(names) :]:
         ax.set_visible(False)
     return figure
@@ -253,7 +256,7 @@ def comparison_figure(residuals: pd.DataFrame, units: Units) -> Figure:
         parity.axline((measured.mean(), measured.mean()), slope=1, color=MUTED, linewidth=0.8)
         parity.set(xlabel=f"Measured {quantity}", ylabel=f"Predicted {quantity}")
         held_out = next(text for key, text in _HELD_OUT_LABELS.items() if (points["held_out"] == key).any())
-        parity.set_title(f"{style.plain(test)}: {held_out}", loc="left", fontsize=10)
+        parity.set_title(f"{style.literal_label(test)}: {held_out}", loc="left", fontsize=10)
         _add_models_legend(parity, points)
         _scatter(residual, points, level, points["error_K"])
         residual.axhline(0.0, color=MUTED, linewidth=0.8)

@@ -49,7 +49,8 @@ class Amounts:
         """Add a column, in the rows where its component has no amount yet."""
         component, scale = column.header.component, column.header.scale
         numbers = self.table.numbers(column, small=scale not in (PPM, PPB))
-        kinds, is_known = numbers.kinds.copy(), scale and (scale != PERCENT or trust_percent)
+        kinds = numbers.kinds.copy()
+        is_known = scale and (scale != PERCENT or trust_percent)
         factors = np.full(len(kinds), PERCENT_PER[scale] if is_known else np.nan)
         for text, cells in numbers.units.items():
             unit = read_header(text)
@@ -107,12 +108,14 @@ class Amounts:
 
     def scale(self) -> None:
         """Put bare numbers in percent, and deal with those below zero."""
-        self.bare_factor, raised = self._find_bare_factor(), []
+        self.bare_factor = self._find_bare_factor()
+        raised = []
         for component, values in self.pct.items():
             values[self._bare.pop(component)] *= self.bare_factor
             negative = values < (0.0 if self.table.typed else -_MAX_NEGATIVE_PCT)
             add_text(self.errors, negative, partial(self._why_negative, component))
-            raised += [component] * bool(((values < 0.0) & ~negative).any())
+            if ((values < 0.0) & ~negative).any():
+                raised.append(component)
             values[values < 0.0] = 0.0
         if raised:
             self.roles.assumptions.append(f"slightly negative amounts count as zero ({listed(raised)})")
@@ -209,11 +212,14 @@ def stray_parts(amounts: Amounts, unused: list[Column], any_total: bool) -> Text
     A header alone proves nothing: the numbers under it must have room in the total. A formula or an element
     that is a part of most glasses becomes one of the `roles.problems`.
     """
-    roles, total, hints, refused = amounts.roles, amounts.total_pct(), blank_texts(len(amounts.table)), []
+    roles, total = amounts.roles, amounts.total_pct()
+    hints = blank_texts(len(total))
+    refused = []
     usable = (amounts.errors == "") & (total > 0.0)
     gap = np.where(usable & (total < 100.0), amounts.distance_pct(total, 100.0) - _ROUNDING, 0.0)
-    # With a balance, or in parts, the total cannot testify.
-    is_open, short = (amounts.balance >= 0) | any_total, np.flatnonzero(gap > _SHORT_PCT)
+    # With a balance, or in parts, the total says nothing of what is missing.
+    is_open = (amounts.balance >= 0) | any_total
+    short = np.flatnonzero(gap > _SHORT_PCT)
     for column in unused:
         header, subject = column.header, f"the unused column {column.quoted}"
         if _may_be_amount(header, roles):
@@ -265,9 +271,10 @@ def check_totals(amounts: Amounts, strays: Texts, any_total: bool) -> Floats:
     add_text(amounts.warnings, doubtful & (hints != ""), hints.__getitem__)
     stated = amounts.check_pct(Kind.TOTAL)
     gap = np.minimum(np.abs(stated - total), np.abs(stated - total - amounts.outside_melt_pct))
+    contradicted = (gap > 1.0) & (np.abs(stated - 100.0) < 50.0) & (not any_total)
     add_text(
         amounts.warnings,
-        usable & (amounts.warnings == "") & (gap > 1.0) & (np.abs(stated - 100.0) < 50.0) & (not any_total),
+        usable & (amounts.warnings == "") & contradicted,
         lambda row: f"the amounts add up to {total[row]:.6g} %, not to the stated total of {stated[row]:.6g}",
     )
     return np.where(readable, total, np.nan)

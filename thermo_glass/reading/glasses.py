@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,7 +21,7 @@ from thermo_glass.reading.amounts import Amounts, check_totals, stray_parts
 from thermo_glass.reading.conversion import Converter
 from thermo_glass.reading.formats import naming, open_table
 from thermo_glass.reading.headers import Kind, Measure, names_points
-from thermo_glass.reading.keywords import Reading, ReadingWarning, check_reading
+from thermo_glass.reading.keywords import Reading, check_reading, warn_of_reading
 from thermo_glass.reading.roles import Roles, assign_roles, carry_down, check_basis, choose_basis, given_names
 from thermo_glass.reading.table import Column, Table, first_of, without
 from thermo_glass.reading.text import listed, quoted, tidied
@@ -193,22 +192,24 @@ def read_glasses(
             raise InputError(f"the basis {basis!r} contradicts that of the glasses, {source.basis!r}")
         return source if isinstance(source, GlassTable) else GlassTable.of(source)
     with naming(source):
-        return interpret(open_table(source, reading, progress), basis, reading, {})
+        return glasses_in_table(open_table(source, reading, progress), basis, reading)
 
 
-def interpret(
-    table: Table, basis: Basis | None, reading: Reading, claimed: Mapping[Column, str]
+def glasses_in_table(
+    table: Table, basis: Basis | None, reading: Reading, claimed: Mapping[Column, str] | None = None
 ) -> GlassTable:
     """The glasses of a table. `claimed` describes the columns that the caller reads itself."""
-    columns, any_total = table.columns_except(reading.get("ignore")), bool(reading.get("normalise"))
-    is_long = names_points(column.header.text for column in columns)
-    named = carry_down(table, assign_roles(table, without(columns, claimed), basis)) if is_long else None
+    claimed = claimed or {}
+    columns = table.columns_except(reading.get("ignore"))
+    any_total = bool(reading.get("normalise"))
+    has_points = names_points(column.header.text for column in columns)
+    named = carry_down(table, assign_roles(table, without(columns, claimed), basis)) if has_points else None
     state = iron.read_iron_state(table, columns, reading)
     uses = {**(state.uses if state else {}), **claimed}
     roles = assign_roles(table, without(columns, uses), basis)
     amounts = Amounts(table, roles)
     unused = without(columns, [roles.name, *roles.amounts, *uses])
-    total_pct, basis, reason = _make_whole(amounts, basis, unused, any_total)
+    total_pct, basis, reason = _complete_amounts(amounts, basis, unused, any_total)
     iron.split_iron(amounts, basis, reading.get("ferric_fraction"), state)
     is_assumed = state is None and "--oxygen" in "".join(roles.assumptions)
     if is_assumed and (oxygen := first_of(columns, Measure.OXYGEN)):
@@ -216,7 +217,7 @@ def interpret(
     if table.typed and amounts.errors[0]:
         raise InputError(amounts.errors[0])
     for assumption in roles.assumptions:
-        warnings.warn(assumption, ReadingWarning, stacklevel=4)
+        warn_of_reading(assumption)
 
     names = given_names(table, roles)
     names[names == ""] = list(map(str, (np.flatnonzero(names == "") + 1).tolist()))
@@ -243,7 +244,7 @@ def interpret(
     return _by_glass(rows, named, bool(claimed or reading.get("every_row") or is_whole_frame))
 
 
-def _make_whole(
+def _complete_amounts(
     amounts: Amounts, given: Basis | None, unused: list[Column], any_total: bool
 ) -> tuple[Floats, Basis, str]:
     """The totals of the completed amounts, the basis and its reason. A refusal names every problem."""
@@ -251,17 +252,19 @@ def _make_whole(
     try:
         basis, reason = choose_basis(amounts.table, roles, given, amounts.bases, unused, amounts.errors)
     except InputError as error:
-        refusal, basis, reason = error, "wt", ""
+        refusal = error
+        basis, reason = "wt", ""  # Any basis will do to find the other problems.
     amounts.scale()
     iron.element_as_oxide(amounts, basis)
     iron.count_iron_once(amounts, basis)
     if not any_total:
-        iron.unmask_total_iron(amounts, basis)
+        iron.detect_total_iron(amounts, basis)
     amounts.fill_balance()
     strays = stray_parts(amounts, without(unused, roles.checks.values()), any_total)
     if roles.problems:
-        is_new = refusal is not None and "--basis" not in "".join(roles.problems)
-        raise InputError("; also, ".join([*roles.problems, *[str(refusal)] * is_new]))
+        if refusal is not None and "--basis" not in "".join(roles.problems):
+            roles.problems.append(str(refusal))
+        raise InputError("; also, ".join(roles.problems))
     if refusal is not None:
         raise refusal
     return check_totals(amounts, strays, any_total), basis, reason
@@ -332,10 +335,9 @@ def _by_glass(rows: GlassTable, named: Flags, keep_rows: bool) -> GlassTable:
         return rows
     glasses = rows.take(first)
     texts = rows.extras.astype(str)
-    is_constant = (
-        texts.where(rows.extras.notna() & (texts != "")).groupby(glass_of_row).nunique() <= 1
-    ).all()
-    count = f"{len(first):,} glass{'es' * (len(first) > 1)}"
+    filled = texts.where(rows.extras.notna() & (texts != ""))
+    is_constant = (filled.groupby(glass_of_row).nunique() <= 1).all()
+    count = f"{len(first):,} glasses" if len(first) > 1 else "1 glass"
     note = f"its {len(rows):,} rows are measured points of {count}; --every-row gives a result for each row"
     return replace(glasses, extras=glasses.extras.loc[:, is_constant], notes=(*glasses.notes, note))
 

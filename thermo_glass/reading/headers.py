@@ -17,7 +17,7 @@ from thermo_glass.reading.vocabulary import FRACTION, LINEAR, LN, LOG10, PERCENT
 
 # No log10 viscosity is above this, and no temperature of a melt below it.
 _HIGHEST_LEVEL = 20.0
-_MOST_TOKENS_IN_FORMULA = 4
+_MAX_TOKENS_IN_FORMULA = 4
 _HEADERS_SAMPLED = 300
 
 
@@ -210,7 +210,7 @@ def _components_among(tokens: list[str]) -> list[tuple[str, bool, bool]]:
     """Runs of tokens that spell a component, as (component, repaired, qualified)."""
     found, start = [], 0
     while start < len(tokens):
-        for stop in range(min(start + _MOST_TOKENS_IN_FORMULA, len(tokens)), start, -1):
+        for stop in range(min(start + _MAX_TOKENS_IN_FORMULA, len(tokens)), start, -1):
             component, repaired = words.find_component("".join(tokens[start:stop])) or ("", False)
             qualified = stop - start < len(tokens)
             # Among other words, a lone F, S or "lime" is seldom a component.

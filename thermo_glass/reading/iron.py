@@ -71,7 +71,8 @@ def leaves_iron_open(table: Table) -> bool:
 
 def _from_ion_ratio(table: Table, column: Column) -> IronState:
     """Fe3+ / total Fe from a column of Fe3+ or Fe2+, over all the iron or over the other ion."""
-    converter, (ion, denominator) = Converter(table), column.header.measurand.name.split("/")
+    converter = Converter(table)
+    ion, denominator = column.header.measurand.name.split("/")
     numbers = converter.numbers(column, small=True, units=("%",))
     given, in_percent = numbers.values, numbers.units.get("%", False)
     if denominator == "Fe":
@@ -168,7 +169,7 @@ def element_as_oxide(amounts: Amounts, basis: Basis) -> None:
         pct[TOTAL_AS_FE] = np.zeros(len(as_FeO))
 
 
-def unmask_total_iron(amounts: Amounts, basis: Basis) -> None:
+def detect_total_iron(amounts: Amounts, basis: Basis) -> None:
     """Find rows in which FeO or Fe2O3 is really all the iron, so that the other would be counted twice.
 
     A stated total that leaves the other out proves it. A sum that is over 100 by as much earns a warning.
@@ -178,10 +179,13 @@ def unmask_total_iron(amounts: Amounts, basis: Basis) -> None:
         return
     stated_pct = amounts.check_pct(Kind.TOTAL)
     for whole, part in _OTHER.items():
-        total, rest = amounts.total_pct(), pct[whole] - pct[part] * per_iron[whole] / per_iron[part]
+        total = amounts.total_pct()
+        rest = pct[whole] - pct[part] * per_iron[whole] / per_iron[part]
         possible = (pct[part] > _STATED_TOTAL_PCT) & (rest > -_RELATIVE_TOLERANCE * pct[whole])
         possible &= amounts.balance < 0
-        once, twice = (amounts.distance_pct(own, stated_pct) for own in (total - pct[part], total))
+        # How far the stated total is missed if the iron of `part` is counted once, and twice.
+        once = amounts.distance_pct(total - pct[part], stated_pct)
+        twice = amounts.distance_pct(total, stated_pct)
         shown = possible & (once < _STATED_TOTAL_PCT) & (once < twice - 0.1)
         # One row can agree by chance, if its loss on ignition is as large as its iron.
         is_rule = shown.sum() > (possible & np.isfinite(stated_pct)).sum() / 2
@@ -263,11 +267,13 @@ def split_iron(
 
     A measured ratio also splits an oxide that stands alone, and an oxygen pressure splits all the iron anew.
     """
-    pct, per_iron, nothing = amounts.pct, _per_iron(basis), np.zeros(len(amounts.errors))
+    pct, notes = amounts.pct, amounts.roles.assumptions
+    per_iron, nothing = _per_iron(basis), np.zeros(len(amounts.errors))
     mol = {name: pct.get(name, nothing) / amount for name, amount in per_iron.items()}
     for name in TOTAL_IRON:
         pct.pop(name, None)
-    iron, ferric, notes = sum(mol.values(), nothing), nothing + np.nan, amounts.roles.assumptions
+    iron = sum(mol.values(), nothing)
+    ferric = np.full(len(iron), np.nan)
     is_total = mol[TOTAL_AS_FEO] + mol[TOTAL_AS_FE2O3] > 0.0
     if state is not None:
         if state.ferric is None:
@@ -283,11 +289,10 @@ def split_iron(
             notes.append(f"no row needs the valence of iron {state.source}")
     if (rest := is_total & np.isnan(ferric) & (amounts.errors == "")).any():
         ferric[rest] = DEFAULT_FERRIC_FRACTION if ferric_fraction is None else ferric_fraction
-        notes.append(
-            "in rows without a value, " * (state is not None)
-            + f"total iron is split into FeO and Fe2O3 with Fe3+ / total Fe = {ferric[rest][0]:g}"
-            + ", an assumption; set it with --ferric-fraction or --oxygen" * (ferric_fraction is None)
-        )
+        note = f"total iron is split into FeO and Fe2O3 with Fe3+ / total Fe = {ferric[rest][0]:g}"
+        if ferric_fraction is None:
+            note += ", an assumption; set it with --ferric-fraction or --oxygen"
+        notes.append(note if state is None else f"in rows without a value, {note}")
     if np.isfinite(ferric).any():
         for oxide, share in (("FeO", 1.0 - ferric), ("Fe2O3", ferric)):
             pct[oxide] = np.where(np.isnan(ferric), pct.get(oxide, nothing), iron * share * per_iron[oxide])

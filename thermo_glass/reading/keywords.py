@@ -1,5 +1,7 @@
 """What a user may say about a file that the file does not say itself."""
 
+import sys
+import warnings
 from collections.abc import Sequence
 from typing import TypedDict
 
@@ -46,6 +48,14 @@ class ReadingWarning(UserWarning):
     Traceback (most recent call last):
     thermo_glass.reading.keywords.ReadingWarning: read 'Si02' as SiO2
     """
+
+
+def warn_of_reading(text: str) -> None:
+    """Issue a `ReadingWarning` that points at the user's line, however deep in the package it arises."""
+    frame, stacklevel = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("thermo_glass."):
+        frame, stacklevel = frame.f_back, stacklevel + 1
+    warnings.warn(text, ReadingWarning, stacklevel=stacklevel)
 
 
 def check_reading(reading: Reading) -> None:

@@ -90,15 +90,16 @@ def find_table(rows: Iterable[Row], text: bool) -> Table:
         raise _why_no_table(head)
     split = _points_header(head, down, position) if score > _POINTS_SCORE else None
     if split is not None:
-        table = joined(find_table(chain(head[split:], rest), text), find_table(head[:split], text))
+        table = join_by_name(find_table(chain(head[split:], rest), text), find_table(head[:split], text))
         layout = f"compositions, then a table of points from row {head[split][0]}"
     elif down:
-        turned, remarks, word = _turned(chain(head, rest), position)
-        table = _Body(next(turned)[1], text, word).read(turned, above=[])
+        transposed, remarks, word = _transposed(chain(head, rest), position)
+        table = _Body(next(transposed)[1], text, word).read(transposed, above=[])
         table.remarks += remarks
         layout = "one glass a column" if word == "column" else "one oxide of one glass a row"
     else:
-        (place, headers), word = head[position], "line" if text else "row"
+        place, headers = head[position]
+        word = "line" if text else "row"
         table = _Body(headers, text, word).read(chain(head[position + 1 :], rest), above=head[:position])
         layout = f"one glass a row, headers in {word} {place}"
     table.facts["layout"] = layout
@@ -114,7 +115,7 @@ class HeaderPlace(NamedTuple):
     position: int
 
 
-def _score(cells: Iterable[Any]) -> float:
+def _header_score(cells: Iterable[Any]) -> float:
     """How many distinct components the cells name; one that is repaired or has more words counts less."""
     weights: dict[str, float] = {}
     for cell in cells:
@@ -129,9 +130,9 @@ def _score(cells: Iterable[Any]) -> float:
 
 def find_header(rows: Sequence[Sequence[Any]]) -> HeaderPlace:
     """The row or column that names most oxides or, failing that, the first that names measurements."""
-    across = [_score(row) for row in rows]
+    across = [_header_score(row) for row in rows]
     columns = islice(zip_longest(*rows), _MAX_COLUMNS_LEFT_OF_HEADER)
-    down = [_score(column) for column in columns]
+    down = [_header_score(column) for column in columns]
     best_across, best_down = max(across, default=0.0), max(down, default=0.0)
     # A column that names an additive for each glass may hold more oxides than the header does.
     if best_down > best_across and not (
@@ -177,7 +178,7 @@ def _points_header(head: Sequence[Row], down: bool, position: int) -> int | None
         return None
     for number in range(1 if down else position + 2, min(len(head), _MAX_ROWS_ABOVE_POINTS)):
         cells = head[number][1]
-        if not any(map(is_number, cells)) and names_points(cells) and not _score(cells):
+        if not any(map(is_number, cells)) and names_points(cells) and not _header_score(cells):
             return (
                 number if find_header([cells for _, cells in head[:number]]).score > _POINTS_SCORE else None
             )
@@ -252,7 +253,7 @@ def _pivoted(header: Sequence[Any], body: list[Sequence[Any]], key: int) -> list
     return [[_text(header, names[0]), *labels], *rows]
 
 
-def _turned(rows: Iterable[Row], key: int) -> tuple[Iterator[Row], list[str], str]:
+def _transposed(rows: Iterable[Row], key: int) -> tuple[Iterator[Row], list[str], str]:
     """The header and a row for each glass, the remarks, and the word for what the rows' numbers count."""
     kept, remarks = _gather(rows, key)
     if not any(_is_oxide(cells, key) for cells in kept):
@@ -281,7 +282,8 @@ class _Body:
     """Sorts the rows under `headers` into data, units, repeated headers and remarks."""
 
     def __init__(self, headers: Sequence[Any], text: bool, place_word: str) -> None:
-        self.headers, self.text, self.place_word = list(map(cell_text, headers)), text, place_word
+        self.headers = list(map(cell_text, headers))
+        self.text, self.place_word = text, place_word
         if text and self.headers:
             self.headers[0] = re.sub(r"^#\s*(?=\S)", "", self.headers[0])
         self._units: list[str] = []
@@ -375,17 +377,18 @@ class _Body:
     def _is_aside(self, cells: list[Any], amounts: list[int]) -> bool:
         """Whether a row holds errors, limits or comments on the glasses around it."""
         label = cells[0][:40] if isinstance(cells[0], str) else cell_text(cells[0])
-        is_turned, is_unnamed = self.place_word == "column", self._was_named and not label
+        is_transposed = self.place_word == "column"
+        is_unnamed = self._was_named and not label
         self._was_named = bool(label)
         # Numbered names, such as G-17, are spared the patterns.
         is_labelled = label[-1:] not in _DIGITS and (_NOT_A_GLASS.fullmatch(label) or is_statistic(label))
-        if not (is_turned or is_unnamed or is_labelled):
+        if not (is_transposed or is_unnamed or is_labelled):
             return False
         own = [cells[n] for n in amounts if n < len(cells)]
         kinds = {read_cell(cell)[0] for cell in own}
-        if _is_whole(own) or Cell.BALANCE in kinds or (kinds == {Cell.BLANK} and not is_turned):
+        if _is_whole(own) or Cell.BALANCE in kinds or (kinds == {Cell.BLANK} and not is_transposed):
             return False
-        is_comment = is_turned and Cell.NUMBER not in kinds and Cell.UNREADABLE in kinds
+        is_comment = is_transposed and Cell.NUMBER not in kinds and Cell.UNREADABLE in kinds
         if is_comment or _NOT_A_GLASS.fullmatch(label):
             return True
         if is_unnamed and filled(own) and all(cell[0] in "(±" for cell in filled(own)):
@@ -401,10 +404,11 @@ class _Body:
                 self._remark(place, filled(cells))
                 continue
             cell = cells[key] if len(cells) == width else ""
-            plain = (
-                cell[:1] in _DIGITS and cells[0][:2] != "# " if self.text else isinstance(cell, int | float)
-            )
-            if plain or self._is_data(place, cells, amounts):
+            if self.text:
+                is_plain = cell[:1] in _DIGITS and cells[0][:2] != "# "
+            else:
+                is_plain = isinstance(cell, int | float)
+            if is_plain or self._is_data(place, cells, amounts):
                 yield place, cells if len(cells) == width else self._fitted(place, cells, amounts[-1])
                 self._count += 1
                 self._after_gap = False
@@ -458,8 +462,10 @@ def _with_row_above(headers: list[str], row: Sequence[Any]) -> list[str]:
     above = [cell_text(cell) for cell in row[: len(headers)]]
     above += [""] * (len(headers) - len(above))
     basis_of = {cell: bases.pop() for cell in above if len(bases := stated_bases(cell)) == 1}
-    both_bases, is_title = len(set(basis_of.values())) == 2, len(filled(above)) <= 1
-    completed, counts, group = [], Counter(headers), ""
+    both_bases = len(set(basis_of.values())) == 2
+    is_title = len(filled(above)) <= 1
+    counts = Counter(headers)
+    completed, group = [], ""
     for header, own in zip(headers, above, strict=True):
         group = own or group  # A blank takes the text on its left, as a merged cell shows it.
         if not header:
@@ -475,10 +481,7 @@ def _with_row_above(headers: list[str], row: Sequence[Any]) -> list[str]:
     return completed
 
 
-# --- Points in one table, and their glasses in another
-
-
-def joined(points: Table, glasses: Table) -> Table:
+def join_by_name(points: Table, glasses: Table) -> Table:
     """Each point beside the row of `glasses` that has its name, or beside their only row."""
     own, other = (
         next((column for column in table.columns if column.header.names_glasses), None)

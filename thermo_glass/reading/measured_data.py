@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple, Unpack
@@ -18,11 +17,11 @@ from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.measurements import MeasuredProperties, Measurements
 from thermo_glass.reading.conversion import Converter
 from thermo_glass.reading.formats import naming, open_table
-from thermo_glass.reading.glasses import GlassTable, Source, interpret, no_such_column, same_glasses
+from thermo_glass.reading.glasses import GlassTable, Source, glasses_in_table, no_such_column, same_glasses
 from thermo_glass.reading.headers import Measure
 from thermo_glass.reading.iron import leaves_iron_open
-from thermo_glass.reading.keywords import Reading, ReadingWarning, of_any_file
-from thermo_glass.reading.layout import joined
+from thermo_glass.reading.keywords import Reading, of_any_file, warn_of_reading
+from thermo_glass.reading.layout import join_by_name
 from thermo_glass.reading.roles import assign_roles, carry_down, check_basis
 from thermo_glass.reading.table import Column, Table, all_of, cell_text, without
 from thermo_glass.reading.text import listed, quoted, tidied
@@ -30,7 +29,7 @@ from thermo_glass.reading.viscosities import PointColumns, find_measurands, read
 from thermo_glass.units import GAS_CONSTANT_J_MOL_K, LN10
 
 # An estimate, used only to prompt a second look: silicate melts have activation energies well above it.
-_LEAST_ENERGY_J_MOL = 70e3
+_MIN_ENERGY_J_MOL = 70e3
 # Linear viscosities that all lie under this level are as small as logarithms; no melt this cold has them.
 _LEVEL_LIKE_LOGARITHM, _COLD_K = 1.3, 1100.0
 
@@ -124,38 +123,37 @@ def read_measurements(
     check_basis(basis)
     with naming(source):
         table = _open_measured(source, glasses, reading)
-        return measured_glasses(table, basis, Converter(table, temperature_unit, viscosity_unit), reading)
+        return measured_glasses(Converter(table, temperature_unit, viscosity_unit), basis, reading)
 
 
 def measured_glasses(
-    table: Table, basis: Basis | None, converter: Converter, reading: Reading, predictions: bool = True
+    converter: Converter, basis: Basis | None, reading: Reading, predictions: bool = True
 ) -> MeasuredGlasses:
-    """Failing all else, and if `predictions` allows it, our own results serve, with a warning."""
-    columns, predicted, notes = (
-        table.columns_except(reading.get("ignore")),
-        table.predicted_columns,
-        converter.notes,
-    )
+    """The viscosities in the converter's table.
+
+    If it has none but our own results, and `predictions` allows it, those serve, with a warning.
+    """
+    table, notes = converter.table, converter.notes
+    columns, predicted = table.columns_except(reading.get("ignore")), table.predicted_columns
     try:
         points = read_points(converter, without(columns, predicted))
     except InputError as error:
         try:
-            interpret(table, basis, reading, converter.uses)
+            glasses_in_table(table, basis, reading, converter.uses)
         except InputError as other:
             raise InputError(f"{error}; also, {other}") from error
         raise
     if points is None and predicted and predictions and (points := read_points(converter, columns)):
         notes.append("its viscosities are predictions by thermo-glass, not measurements")
-        warnings.warn(notes[-1], ReadingWarning, stacklevel=3)
+        warn_of_reading(notes[-1])
     if points is None:
         near = [quoted(header) for header in table.headers if re.search("vis[ck]|η", header, re.IGNORECASE)]
         cause = f"cannot make out {listed(near, most=3)}" if near else "it has no viscosities"
-        raise NoMeasurementsError(
-            notes[0]
-            if notes
-            else f"{cause}: give columns such as 'T (°C)' and 'log viscosity (Pa s)', isokoms such as "
-            "'T_logPas_6.6_K', 'Tg (°C)', or the VFT constants A, B and T0"
+        advice = (
+            "give columns such as 'T (°C)' and 'log viscosity (Pa s)', isokoms such as 'T_logPas_6.6_K', "
+            "'Tg (°C)', or the VFT constants A, B and T0"
         )
+        raise NoMeasurementsError(notes[0] if notes else f"{cause}: {advice}")
     measured = _measured_rows(converter, basis, reading, points, {}).viscosities()
     assert measured is not None
     return measured
@@ -200,12 +198,10 @@ def read_anchors(
         if points is None and not values:
             if table.predicted_columns:
                 raise OwnPredictionsError("it holds predictions by thermo-glass, and no measurements")
-            raise NoMeasurementsError(
-                converter.notes[0]
-                if converter.notes
-                else "it has no measurements: give columns such as 'Tg (°C)', "
-                "'T (°C)' and 'log viscosity (Pa s)', or 'density (g/cm3)'"
-            )
+            if converter.notes:
+                raise NoMeasurementsError(converter.notes[0])
+            examples = "'Tg (°C)', 'T (°C)' and 'log viscosity (Pa s)', or 'density (g/cm3)'"
+            raise NoMeasurementsError(f"it has no measurements: give columns such as {examples}")
         found = _measured_rows(converter, basis, reading, points, values)
     if any(quantity.measure is Measure.TEMPERATURE for quantity in find_measurands(columns).values()):
         for name in _varying_within_a_glass(found, values):
@@ -227,10 +223,12 @@ def _read_properties(converter: Converter, columns: list[Column]) -> dict[str, F
     """A value or NaN a row, under the names of `PROPERTIES`."""
     found, seen = {}, dict[str, Column]()
     for column in all_of(columns, Measure.PROPERTY):
-        name, has_other_unit = column.header.measurand.name, column.header.measurand.number == 0.0
+        name = column.header.measurand.name
+        has_other_unit = column.header.measurand.number == 0.0
         if has_other_unit:
             continue
-        found[name], converter.uses[column] = converter.property_values(column), name
+        found[name] = converter.property_values(column)
+        converter.uses[column] = name
         if seen.setdefault(name, column) is not column:
             raise InputError(
                 f"{PROPERTIES[name].label} is given twice, as {seen[name].quoted} and {column.quoted}: "
@@ -246,9 +244,6 @@ def _varying_within_a_glass(found: _MeasuredRows, values: dict[str, Floats]) -> 
     return [name for name in values if PROPERTIES[name].unit != "K" and (counts[name] > 1).any()]
 
 
-# --- From rows to glasses
-
-
 def _open_measured(source: Source, glasses: GlassTable | None, reading: Reading) -> Table:
     """A source without compositions takes them from `glasses`, by name."""
     table = open_table(source, reading)
@@ -260,7 +255,7 @@ def _open_measured(source: Source, glasses: GlassTable | None, reading: Reading)
     if len(glasses) == 1:
         table.notes.append("it has no composition, so it is taken as measured on the one glass given")
     headers = [f"{component} ({glasses.basis} fraction)" for component in compositions.components]
-    return joined(table, Table.of(["glass", *headers], [names, *compositions.fractions.T]))
+    return join_by_name(table, Table.of(["glass", *headers], [names, *compositions.fractions.T]))
 
 
 @dataclass(eq=False)
@@ -315,7 +310,7 @@ def _measured_rows(
     table = converter.table
     columns = table.columns_except(reading.get("ignore"))
     named = carry_down(table, assign_roles(table, without(columns, converter.uses), basis))
-    rows = interpret(table, basis, reading, converter.uses)
+    rows = glasses_in_table(table, basis, reading, converter.uses)
     _warn_of_pressures(table, columns, rows)
     measured = [*values.values(), *((points.temperature_K + points.log10_viscosity_Pa_s).T if points else ())]
     usable = np.isfinite(measured).any(axis=0) & rows.valid
@@ -347,22 +342,15 @@ def account_for_rows(
     ]
     notes += capped(list(dict.fromkeys(doubtful)), "warnings")
     if failures:
-        warnings.warn(
-            f"{len(failures):,} rows were not used in full; {failures[0]}", ReadingWarning, stacklevel=4
-        )
+        warn_of_reading(f"{len(failures):,} rows were not used in full; {failures[0]}")
     add_text(rows.warnings, rows.valid & (problems != ""), problems.__getitem__)
     return failures, notes
 
 
-# --- Points that could be read, but look like a slip
-
-
 def _warn_of_pressures(table: Table, columns: list[Column], rows: GlassTable) -> None:
     for column in all_of(columns, Measure.PRESSURE):
-        values, one_bar = (
-            column.parsed(table.decimal or ".", small=False).values,
-            column.header.measurand.number,
-        )
+        values = column.parsed(table.decimal or ".", small=False).values
+        one_bar = column.header.measurand.number
         # Without a unit, 0 beside 1 shows that 1 is not one bar.
         ambient = 0.001 if (values <= 0.001).any() else 1.0
         highest = 1.1 * ambient if np.isnan(one_bar) else 10.0 * one_bar
@@ -375,12 +363,12 @@ def _is_flat(measured: Measurements) -> bool:
     """Whether viscosity changes less with temperature than that of a glass-forming melt does."""
     inverse_K = 1.0 / measured.temperature_K
     spread = inverse_K - measured.mean_by_glass(inverse_K)[measured.glass_index]
-    slope_K = _LEAST_ENERGY_J_MOL / (LN10 * GAS_CONSTANT_J_MOL_K)
+    slope_K = _MIN_ENERGY_J_MOL / (LN10 * GAS_CONSTANT_J_MOL_K)
     return bool(spread @ measured.log10_viscosity_Pa_s < slope_K * (spread @ spread))
 
 
 def doubts(measured: Measurements, uses: Mapping[Column, str]) -> list[str]:
-    """Notes on the points. `uses` says how their columns were read."""
+    """Notes on points that could be read, but look like a slip. `uses` says how their columns were read."""
     notes = []
     if repeated := list(pd.Index(measured.names)[pd.Index(measured.names).duplicated()].unique()):
         notes.append(

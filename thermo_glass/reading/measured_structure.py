@@ -16,12 +16,12 @@ from thermo_glass.measurements import LOG_ACTIVITY
 from thermo_glass.network import P_QN, QN
 from thermo_glass.reading.conversion import Converter
 from thermo_glass.reading.formats import naming, open_table
-from thermo_glass.reading.glasses import GlassTable, Source, interpret
+from thermo_glass.reading.glasses import GlassTable, Source, glasses_in_table
 from thermo_glass.reading.headers import Measure
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.measured_data import NoMeasurementsError, account_for_rows
 from thermo_glass.reading.roles import check_basis
-from thermo_glass.reading.table import Column, Table, all_of
+from thermo_glass.reading.table import Column, all_of
 from thermo_glass.reading.vocabulary import FRACTION, LOG10, PERCENT
 
 _ELEMENT_OF = {"N4": "boron", "Al4": "aluminium"}
@@ -100,19 +100,20 @@ def read_structure(
     check_basis(basis)
     with naming(source):
         table = open_table(source, reading)
-        return measured_structure(table, basis, Converter(table, temperature_unit), reading)
+        return measured_structure(Converter(table, temperature_unit), basis, reading)
 
 
-def measured_structure(
-    table: Table, basis: Basis | None, converter: Converter, reading: Reading
-) -> MeasuredStructure:
+def measured_structure(converter: Converter, basis: Basis | None, reading: Reading) -> MeasuredStructure:
+    """The structure and activities in the converter's table."""
+    table = converter.table
     columns = table.columns_except(reading.get("ignore"))
-    values, temperature_K = _read_values(converter, columns), np.full(len(table), np.nan)
+    values = _read_values(converter, columns)
+    temperature_K = np.full(len(table), np.nan)
     for column in columns:
         if (quantity := column.header.fictive_measurand).measure is Measure.TEMPERATURE:
             temperature_K = converter.temperatures_K(column, quantity.temperature_unit)
             break
-    rows = interpret(table, basis, reading, converter.uses)
+    rows = glasses_in_table(table, basis, reading, converter.uses)
     usable = rows.valid & np.isfinite(list(values.values())).any(axis=0)
     failures, notes = account_for_rows(converter, rows, usable)
     kept = rows.take(usable)

@@ -30,7 +30,8 @@ _ELEMENTS_SAMPLED = 200
 _MAX_BLOCKS = 20
 _MAX_COLUMNS_EXPLAINED = 30
 # Estimated: above these, bare numbers under an element are ppm. Among other trace elements less will do.
-_PPM_ABOVE, _PPM_AMONG_TRACES_ABOVE = 50.0, {"F": 5.0, "Cl": 5.0, "S": 5.0, "CO2": 50.0}
+_PPM_ABOVE = 50.0
+_PPM_AMONG_TRACES_ABOVE = {"F": 5.0, "Cl": 5.0, "S": 5.0, "CO2": 50.0}
 _FULLEST_TOTAL_PCT = 102.0
 # A quick test that spares most cells the full search for a basis.
 _MAY_STATE_BASIS = re.compile(r"%|mol|wt|weight|mass|gew|мас|мол|вес|量|摩|モル")
@@ -53,9 +54,11 @@ class Roles:
 
 def assign_roles(table: Table, columns: list[Column], basis: Basis | None) -> Roles:
     """Give roles to these columns of the table."""
-    among_traces, problems = _lists_traces(columns), list[str]()
+    among_traces = _lists_traces(columns)
+    problems: list[str] = []
     found = [column for column in columns if column.header.is_component]
-    found = found if table.typed else without(found, _traces(found, among_traces))
+    if not table.typed:
+        found = without(found, _traces(found, among_traces))
     found = _of_one_basis(_without_other_shares(found), basis, problems)
     roles = Roles(_by_component(found, table.typed, problems), among_traces, problems)
     free = without(columns, roles.amounts)
@@ -64,7 +67,8 @@ def assign_roles(table: Table, columns: list[Column], basis: Basis | None) -> Ro
             roles.checks.setdefault(column.header.kind, column)
     if table.typed:
         unknown = [one for one in free if one.header.name_rank is None and one.header.kind is not Kind.LOSS]
-        problems += [why_no_oxides(table, unknown, roles.components)] if unknown else []
+        if unknown:
+            problems.append(why_no_oxides(table, unknown, roles.components))
     if not roles.components:
         suspects = [column for column in free if column.header.kind is Kind.SUSPECT]
         if problems or suspects:
@@ -89,7 +93,7 @@ def why_no_oxides(table: Table, columns: list[Column], present: Collection[str])
     for column in columns[:_MAX_COLUMNS_EXPLAINED]:
         word, similar = column.header.word, nearest_component(column.header.word)
         if column.header.kind is Kind.ELEMENT:
-            iron = " (total iron may be headed T.Fe)" * (word.lower() in ("fe", "iron"))
+            iron = " (total iron may be headed T.Fe)" if word.lower() in ("fe", "iron") else ""
             causes.append(f"{column.quoted} is an element, and amounts must be given as oxides{iron}")
         elif "CO3" in word or "NO3" in word:
             causes.append(f"{column.quoted} is a raw material, and amounts must be given as oxides")
@@ -213,12 +217,14 @@ def _by_component(found: list[Column], typed: bool, problems: list[str]) -> dict
     if block is None:
         first, second = (column.quoted for column in repeats[0][:2])
         component, *more = (own[0].header.component for own in repeats)
-        fix = ": remove one" + ", or leave it out with --ignore, where * is a wildcard" * (first != second)
-        problems.append(
-            f"{component} is given twice, as {first} and {second}"
-            + f", and so are {listed(more, 30)}" * bool(more)
-            + fix * (not typed)
-        )
+        problem = f"{component} is given twice, as {first} and {second}"
+        if more:
+            problem += f", and so are {listed(more, 30)}"
+        if not typed:
+            problem += ": remove one"
+            if first != second:
+                problem += ", or leave it out with --ignore, where * is a wildcard"
+        problems.append(problem)
     return {
         component: [ranks[rank][min(block or 0, len(ranks[rank]) - 1)] for rank in sorted(ranks)]
         for component, ranks in by_rank.items()
@@ -248,8 +254,8 @@ def _name_column(table: Table, free: list[Column], first_amount: int) -> Column 
     best = min(without(ranks, counters), key=ranks.__getitem__, default=None)
     if best is not None and best.header.names_glasses:
         return best
-    is_long = names_points(table.headers)
-    is_numbered = not is_long and any(column.header.names_glasses for column in counters)
+    has_points = names_points(table.headers)
+    is_numbered = not has_points and any(column.header.names_glasses for column in counters)
     for column in leading:
         cells = list(filter(None, column.texts(_ROWS_SAMPLED)))
         is_text = any(re.search(r"[^\W\d]", cell) and not is_number(cell) for cell in cells)
@@ -258,7 +264,7 @@ def _name_column(table: Table, free: list[Column], first_amount: int) -> Column 
         if (is_text or is_under_unit) and not is_series and not all(map(stated_bases, cells)):
             return column
     # A row's number would make a glass of each of its points.
-    return best if best is not None or is_long else next(iter(counters), None)
+    return best if best is not None or has_points else next(iter(counters), None)
 
 
 def given_names(table: Table, roles: Roles) -> Texts:

@@ -143,7 +143,7 @@ def _ods_value(cell: Any) -> Any:
         space.text = " "
     text = " ".join("".join(line.itertext()) for line in lines)
     if value is not None and not text.startswith(("#", "Err:")):
-        return _shown(float(value), "%" * (kind == "percentage"))
+        return _shown(float(value), "%" if kind == "percentage" else "")
     if kind is None and not text and (formula := cell.get(f"{_TABLE}formula")):
         return f"{formula} (never calculated)"
     return cell.get(f"{_OFFICE}date-value") or text or cell.get(f"{_OFFICE}string-value", "")
@@ -155,8 +155,13 @@ def _ods_sheets(xml: bytes) -> list[Sheet]:
     def times(element: Any, name: str) -> int:
         return max(int(element.get(f"{_TABLE}number-{name}", 1)), 1)
 
-    check_workbook_size(xml.count(b"value-type=") // (1 + (b"calcext:value-type" in xml)))
-    sheets, rows, merges, row, count = list[Sheet](), list[list[Any]](), list[Merge](), list[Any](), 0
+    types_per_cell = 2 if b"calcext:value-type" in xml else 1
+    check_workbook_size(xml.count(b"value-type=") // types_per_cell)
+    sheets: list[Sheet] = []
+    rows: list[list[Any]] = []
+    merges: list[Merge] = []
+    row: list[Any] = []
+    count = 0
     # Blanks are written as runs of up to a million, so they are made only where something follows them.
     top = left = 0
     for _, element in iterparse(io.BytesIO(xml)):
@@ -166,7 +171,8 @@ def _ods_sheets(xml: bytes) -> list[Sheet]:
                 check_workbook_size(left + width)
                 row += [""] * (left - len(row)) + [value] * width
                 down, across = times(element, "rows-spanned") - 1, times(element, "columns-spanned") - 1
-                merges += [(top, top + down, left, left + across)] * bool(down or across)
+                if down or across:
+                    merges.append((top, top + down, left, left + across))
             left += width
         elif element.tag == f"{_TABLE}table-row":
             height = times(element, "rows-repeated")

@@ -15,7 +15,7 @@ import numpy as np
 
 from thermo_glass.composition import Basis
 from thermo_glass.reading.formats import naming
-from thermo_glass.reading.glasses import GlassTable, Source, interpret, read_glasses
+from thermo_glass.reading.glasses import GlassTable, Source, glasses_in_table, read_glasses
 from thermo_glass.reading.keywords import Reading, check_reading
 from thermo_glass.reading.layout import Row, find_header, find_table, has_numbers
 from thermo_glass.reading.limits import MAX_ROWS_ABOVE_HEADER
@@ -84,7 +84,7 @@ def _batches(stream: IO[str], basis: Basis | None, size: int, reading: Reading) 
     for batch in _row_batches(rows, size):
         table = find_table(batch, text=True)
         table.facts["separator"], table.stated_decimal = separator, decimal
-        glasses = interpret(table, basis, reading, {})
+        glasses = glasses_in_table(table, basis, reading)
         # What the first batch shows holds for the file, and numbers run on from batch to batch.
         basis, decimal, names = glasses.basis, table.decimal, glasses.names
         if "name" not in dict(glasses.column_uses).values():

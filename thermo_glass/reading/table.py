@@ -26,7 +26,7 @@ TEXT = np.dtypes.StringDType()
 
 _MAX_NUMBER_CHARACTERS = 100
 _BLOCK = 4096
-_MOST_UNITS = 20
+_MAX_UNITS = 20
 # How many rows are looked at for the decimal mark, and for the typical size of a column.
 _ROWS_FOR_MARK, _ROWS_FOR_SIZE = 1000, 2000
 # Nothing is measured that large, and sums and products of smaller numbers cannot overflow.
@@ -194,7 +194,7 @@ def read_numbers(column: Cells, decimal: str | None = None, small: bool = True) 
         numbers.values[block], numbers.kinds[block] = read, kinds
         for unit in set(units) - {""}:
             carries = np.array([other == unit for other in units])
-            if unit in numbers.units or len(numbers.units) < _MOST_UNITS:
+            if unit in numbers.units or len(numbers.units) < _MAX_UNITS:
                 numbers.units.setdefault(unit, np.zeros(len(column), dtype=bool))[block] = carries
             else:
                 numbers.kinds[block][carries] = Cell.UNREADABLE

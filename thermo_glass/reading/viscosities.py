@@ -113,10 +113,8 @@ def _holding(quantities: Measurands, *measures: Measure) -> Measurands:
 
 def _paired_columns(converter: Converter, quantities: Measurands) -> Pairs:
     """Each column of temperatures with its column of viscosities."""
-    temperatures, viscosities = (
-        _holding(quantities, Measure.TEMPERATURE),
-        _holding(quantities, Measure.VISCOSITY),
-    )
+    temperatures = _holding(quantities, Measure.TEMPERATURE)
+    viscosities = _holding(quantities, Measure.VISCOSITY)
     if not viscosities:
         return []
     if not temperatures:
@@ -143,7 +141,9 @@ def _paired_columns(converter: Converter, quantities: Measurands) -> Pairs:
 
 def _isokoms_and_isotherms(converter: Converter, quantities: Measurands) -> Pairs:
     """The columns whose header states the other half of each point."""
-    count, pairs, seen = len(converter.table), [], dict[str, Column]()
+    count = len(converter.table)
+    pairs = []
+    seen: dict[str, Column] = {}
     for column, quantity in _holding(quantities, Measure.ISOKOM, Measure.VISCOSITY_AT).items():
         if quantity.measure is Measure.ISOKOM:
             level = converter.header_level(column, quantity)
@@ -219,7 +219,8 @@ def _vft_points(converter: Converter, constants: list[Column], others: Pairs) ->
         temperatures_K = T0_K[:, None] + B_K[:, None] / (np.array(_SAMPLED_LEVELS) - A[:, None])
         for measured_K, level in others:
             inside = (level >= _SAMPLED_LEVELS[0]) & (level <= _SAMPLED_LEVELS[-1])
-            misses_K = np.fmax(misses_K, inside * np.abs(T0_K + B_K / (level - A) - measured_K))
+            on_curve_K = T0_K + B_K / (level - A)
+            misses_K = np.fmax(misses_K, np.where(inside, np.abs(on_curve_K - measured_K), 0.0))
     reached = (temperatures_K >= PLAUSIBLE_K[0]) & (temperatures_K <= PLAUSIBLE_K[1])
     plausible = (_PLAUSIBLE_A[0] < A) & (_PLAUSIBLE_A[1] > A) & reached[:, -1]
     plausible &= (_PLAUSIBLE_B_K[0] < B_K) & (_PLAUSIBLE_B_K[1] > B_K)
@@ -232,9 +233,10 @@ def _vft_points(converter: Converter, constants: list[Column], others: Pairs) ->
     )
     for column, name in zip(constants, ("A", "B", "T0"), strict=True):
         converter.uses[column] = f"VFT constant {name}"
+    logarithm = "ln" if a.scale == LN else "log10"
+    equation = f"{logarithm}(viscosity / {viscosity_unit}) = {'-A' if is_negated else 'A'} + B / (T - T0)"
     converter.notes.append(
-        f"{headers} are read as {'ln' if a.scale == LN else 'log10'}(viscosity / {viscosity_unit}) = "
-        f"{'-' * is_negated}A + B / (T - T0) with T in {'°' * (unit != 'K')}{unit}, and give "
+        f"{headers} are read as {equation} with T in {unit if unit == 'K' else f'°{unit}'}, and give "
         f"{len(_SAMPLED_LEVELS)} points from 10^{_SAMPLED_LEVELS[0]:g} to 10^{_SAMPLED_LEVELS[-1]:g} Pa s"
     )
     kept_K = np.where((plausible & (misses_K <= _MAX_MISS_K))[:, None] & reached, temperatures_K, np.nan)

@@ -34,7 +34,6 @@ from thermo_glass.measurements import Measurements
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import DEFAULT_MODEL
 from thermo_glass.plots.distributions import (
-    LEAST_SHOWN_MOL,
     OTHER_SPECIES,
     draw_distribution,
     main_species,
@@ -57,6 +56,7 @@ from thermo_glass.reporting.summary import (
 from thermo_glass.speciation import SpeciationKind, Tg_model
 from thermo_glass.writing.columns import (
     ERROR,
+    MIN_SHOWN_MOL,
     NOTE,
     WARNING,
     WORKING_RANGE_COLUMN,
@@ -84,14 +84,14 @@ _HALF_WIDTH_IN = (5.2, 3.5)
 _MAX_VECTOR_LINES = 150
 # Species are followed from Tg to where most Gibbs energies end, and over some range in any case.
 _HEATING_END_K = 1500.0
-_LEAST_HEATING_K = 300.0
+_MIN_HEATING_K = 300.0
 # Glasses share their main species if none has this much of any others.
 _MAX_OTHERS_MOL = 0.03
 _MAX_RANKED_SPECIES = 6
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """Each of `rows` has a `glass`, and may have a `model`, `status` and `domain`.
 
     An `upright` table has a column for each of them.
@@ -110,7 +110,7 @@ class Section:
     hint: str
     messages: Sequence[Remark] = ()
     pictures: Mapping[str, str] = field(default_factory=dict)
-    tables: Sequence[Table] = ()
+    tables: Sequence[ReportTable] = ()
 
 
 @with_shared_parameters()
@@ -194,7 +194,9 @@ def build_report(
     anchors: Anchors | None = None,
 ) -> tuple[str, pd.DataFrame]:
     """The page, and the predictions in it, with the notes on the anchors in `attrs["notes"]`."""
-    table, models, loaded = distinct_glasses(glasses), overlaid_models(model), load_database(database)
+    table = distinct_glasses(glasses)
+    models = overlaid_models(model)
+    loaded = load_database(database)
     if not table.valid.any():
         raise InputError(f"there is nothing to report: {table.names[0]}: {table.errors[0]}")
     models = overlaid_models([anchored_model(one, anchors) for one in models.values()])
@@ -209,16 +211,18 @@ def build_report(
     with suppress(InputError):
         gives_Tg = anchored_model(gives_Tg, anchors)
     sections = [
-        _viscosity(summary, points, notes),
-        _viscosity_by_temperature(summary),
-        _properties(summary, usable),
-        _composition(table),
-        _speciation("species", summary, usable, loaded, gives_Tg),
-        _speciation("structure", summary, usable, loaded, gives_Tg),
+        _viscosity_section(summary, points, notes),
+        _temperatures_section(summary),
+        _properties_section(summary, usable),
+        _composition_section(table),
+        _speciation_section("species", summary, usable, loaded, gives_Tg),
+        _speciation_section("structure", summary, usable, loaded, gives_Tg),
     ]
-    subtitle = f"Model{'s' * (len(models) > 1)}: {', '.join(models)}. Species database: {loaded.name}."
+    heading = "Models" if len(models) > 1 else "Model"
+    subtitle = f"{heading}: {', '.join(models)}. Species database: {loaded.name}."
     if anchors is not None:
-        names = dict.fromkeys(name for part in anchors[:2] if part is not None for name in part.names)
+        measured = anchors.viscosities, anchors.properties
+        names = dict.fromkeys(name for part in measured if part is not None for name in part.names)
         subtitle += f" Anchored on the measurements of {listed(list(map(glass_label, names)), 5)}."
     frame = summary.frame
     results = shown_columns(frame, summary.result_columns) if len(frame) == 1 else []
@@ -237,8 +241,9 @@ def build_report(
     return page, frame
 
 
-def _viscosity(summary: Summary, points: Measurements | None, notes: Sequence[str]) -> Section:
-    frame, columns, pictures = summary.frame, summary.result_columns, {}
+def _viscosity_section(summary: Summary, points: Measurements | None, notes: Sequence[str]) -> Section:
+    frame, columns = summary.frame, summary.result_columns
+    pictures = {}
     if traces := sample_traces(curve_labels(summary.table), summary.predictions, points):
         ax = draw_viscosity(axis_or_new(None), traces, points, summary.units)
         pictures["Viscosity against temperature"] = _picture(ax)
@@ -262,24 +267,25 @@ def _viscosity(summary: Summary, points: Measurements | None, notes: Sequence[st
         equation = "log₁₀ viscosity = A + B / (T − T0)".replace(" ", "\N{NO-BREAK SPACE}")
         hint += f" The VFT curve is {equation}."
     names = [" by ".join(row) for row in frame[["glass", *by_model]].to_numpy()]
-    messages = [*_messages(summary.remarks, names), *((NOTE, note) for note in notes)]
+    messages = [*_gathered_remarks(summary.remarks, names), *((NOTE, note) for note in notes)]
     return Section("Viscosity", hint, messages, pictures, tables)
 
 
-def _viscosity_by_temperature(summary: Summary) -> Section:
+def _temperatures_section(summary: Summary) -> Section:
     """At the temperatures that were asked for if they are many, and otherwise at round ones."""
-    frame, columns, units = summary.frame, _at_temperatures(summary.result_columns), summary.units
+    frame, units = summary.frame, summary.units
+    columns = _at_temperatures(summary.result_columns)
     if len(columns) <= _MAX_BESIDE_POINTS:
         at_K = _round_temperatures_K(summary, most=16 if len(frame) <= _MAX_UPRIGHT else 14)
-        frame, columns = summary.viscosity_frame(at_K)[0], list(map(units.viscosity_column, at_K))
+        frame, _ = summary.viscosity_frame(at_K)
+        columns = list(map(units.viscosity_column, at_K))
         predictions = [summary.predictions[label] for label in frame["model"]]
         low, high = np.transpose([one.valid_levels for one in predictions])
         coldest_K, hottest_K = np.transpose([one.valid_temperatures_K for one in predictions])
         for name, temperature_K in zip(columns, at_K, strict=True):
             level = frame[name].to_numpy() - units.level_offset
-            beyond = (
-                (level < low) | (level > high) | (temperature_K < coldest_K) | (temperature_K > hottest_K)
-            )
+            beyond = (level < low) | (level > high)
+            beyond |= (temperature_K < coldest_K) | (temperature_K > hottest_K)
             # As in the plot, a fluid melt is not followed past a furnace's heat.
             beyond |= (level < DRAWN_LEVELS[0]) & (temperature_K > FURNACE_K + 0.01)
             frame.loc[beyond, [column for column in with_interval(name) if column in frame]] = np.nan
@@ -310,7 +316,7 @@ def _round_temperatures_K(summary: Summary, most: int) -> list[float]:
     return (grid - summary.units.temperature_offset).tolist()
 
 
-def _properties(summary: Summary, table: GlassTable) -> Section:
+def _properties_section(summary: Summary, table: GlassTable) -> Section:
     frame, columns, notes = summary.properties(table)
     hint = (
         "Each has its 90 % interval and its own domain, since each was measured on other glasses. "
@@ -318,11 +324,11 @@ def _properties(summary: Summary, table: GlassTable) -> Section:
     )
     if len(frame) > _MAX_UPRIGHT:
         hint += " A value without a mark is inside."
-    messages = _messages(summary.further_remarks(frame_remarks(frame)), list(table.names))
+    messages = _gathered_remarks(summary.further_remarks(frame_remarks(frame)), list(table.names))
     return Section("Properties", hint, [*messages, *notes], tables=_tables(frame, columns))
 
 
-def _composition(table: GlassTable) -> Section:
+def _composition_section(table: GlassTable) -> Section:
     glasses, names = table.compositions, list(table.names[table.valid])
     totals_pct = table.total_pct[table.valid]
     if len(glasses) == 1:
@@ -337,11 +343,11 @@ def _composition(table: GlassTable) -> Section:
         if pct.any()
     ]
     upright = len(names) <= _MAX_UPRIGHT and len(oxides) > _MAX_OXIDES_ACROSS
-    shown = Table([{"glass": glass_label(name)} for name in names], [*oxides, *totals], upright)
+    shown = ReportTable([{"glass": glass_label(name)} for name in names], [*oxides, *totals], upright)
     return Section("Composition", hint, [(NOTE, note) for note in table.notes], tables=[shown])
 
 
-def _speciation(
+def _speciation_section(
     kind: SpeciationKind, summary: Summary, table: GlassTable, database: Database, model: Model
 ) -> Section:
     """Species or structure at the Tg of `model` and, for one glass, as it is heated."""
@@ -352,7 +358,7 @@ def _speciation(
     frame, pictures = compute(), {}
     temperature, *columns = frame.attrs["results"]
     found = speciation_remarks(frame, table, database)
-    messages = _messages(summary.further_remarks(found), list(table.names))
+    messages = _gathered_remarks(summary.further_remarks(found), list(table.names))
 
     def picture(rows: pd.DataFrame) -> str:
         ax = axis_or_new(None, _HALF_WIDTH_IN) if len(table) == 1 else None
@@ -362,11 +368,11 @@ def _speciation(
         pictures[f"The {kind} at Tg"] = picture(frame)
         if len(table) == 1:
             Tg = frame[temperature].item()
-            hottest = max(_HEATING_END_K + units.temperature_offset, Tg + _LEAST_HEATING_K)
+            hottest = max(_HEATING_END_K + units.temperature_offset, Tg + _MIN_HEATING_K)
             heated = compute(temperature=list(np.linspace(Tg, hottest, 21)))
             pictures[f"The {kind} against temperature"] = picture(heated)
             hotter = [new_remarks(one, found[0]) for one in frame_remarks(heated)]
-            messages += [(status, f"on heating: {text}") for status, text in _messages(hotter)]
+            messages += [(status, f"on heating: {text}") for status, text in _gathered_remarks(hotter)]
     except InputError as error:
         if not (frame["status"] == ERROR).any():
             messages.append((NOTE, str(error)))
@@ -375,7 +381,7 @@ def _speciation(
     if kind == "species":
         hint = "Mol per mol of oxides, in equilibrium at Tg. They describe the network, and are not crystals."
         shown = [at_Tg, *_species_columns(frame[columns])] if len(table) > 1 else []
-        tables = [Table(_rows(frame), shown)]
+        tables = [ReportTable(_row_labels(frame), shown)]
     else:
         hint = (
             "Qⁿ is the fraction of silicon or phosphorus with n bridging oxygens, N₄ and Al₄ those of "
@@ -395,13 +401,13 @@ def _species_columns(amounts_mol: pd.DataFrame) -> list[ShownColumn]:
     columns = []
     for place, ranked in enumerate(np.argsort(-values, axis=1).T[:_MAX_RANKED_SPECIES], start=1):
         mol = values[np.arange(len(values)), ranked]
-        names, amounts = np.where(mol >= LEAST_SHOWN_MOL, [formulas[ranked], rounded(mol, 3)], "").tolist()
+        names, amounts = np.where(mol >= MIN_SHOWN_MOL, [formulas[ranked], rounded(mol, 3)], "").tolist()
         # The amount stands under the formula, where a result has its interval.
         columns.append(ShownColumn(f"species {place}", names, intervals=amounts))
     return columns
 
 
-def _structure_tables(frame: pd.DataFrame, table: GlassTable, first: ShownColumn) -> list[Table]:
+def _structure_tables(frame: pd.DataFrame, table: GlassTable, first: ShownColumn) -> list[ReportTable]:
     """For a few glasses one table of all; for more, one of each element, with the glasses that have it."""
     columns, tables = [first, *shown_columns(frame, ["NBO_per_T"])], []
     for element, names, verdicts in structure_groups(frame, table):
@@ -411,22 +417,22 @@ def _structure_tables(frame: pd.DataFrame, table: GlassTable, first: ShownColumn
         else:
             own = frame.assign(domain=verdicts)[np.array(verdicts) != ""]
             shown = [replace(one, detail=detail, verdicts=[]) for one in shown_columns(own, names)]
-            tables.append(Table(_rows(own, "domain"), shown))
+            tables.append(ReportTable(_row_labels(own, "domain"), shown))
     return [*_tables(frame, columns), *tables]
 
 
-def _rows(frame: pd.DataFrame, *columns: str) -> list[dict[str, str]]:
+def _row_labels(frame: pd.DataFrame, *columns: str) -> list[dict[str, str]]:
     return frame[list(columns)].assign(glass=frame["glass"].map(glass_label)).to_dict("records")
 
 
-def _tables(frame: pd.DataFrame, columns: Sequence[ShownColumn], *labels: str) -> list[Table]:
+def _tables(frame: pd.DataFrame, columns: Sequence[ShownColumn], *labels: str) -> list[ReportTable]:
     """One upright table of a few results, or as many of even width as the columns of more results need."""
-    rows = _rows(frame, *labels)
+    rows = _row_labels(frame, *labels)
     if len(frame) <= _MAX_UPRIGHT or not columns:
-        return [Table(rows, columns, upright=True)]
+        return [ReportTable(rows, columns, upright=True)]
     count = math.ceil(len(columns) / _MAX_INTERVALS_ACROSS)
     width = math.ceil(len(columns) / count)
-    return [Table(rows, columns[first : first + width]) for first in range(0, len(columns), width)]
+    return [ReportTable(rows, columns[first : first + width]) for first in range(0, len(columns), width)]
 
 
 def _model_label(summary: Summary) -> list[str]:
@@ -441,7 +447,7 @@ def _picture(ax: Axes) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(figure_bytes(figure, suffix)).decode()}"
 
 
-def _messages(by_row: Sequence[Sequence[Remark]], names: Sequence[str] = ()) -> list[Remark]:
+def _gathered_remarks(by_row: Sequence[Sequence[Remark]], names: Sequence[str] = ()) -> list[Remark]:
     """Each distinct remark once, the gravest first, after the names of its rows if there are several."""
     named = len(names) > 1
     subjects = subjects_by_message(

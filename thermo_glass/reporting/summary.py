@@ -135,7 +135,8 @@ def structure_label(column: str) -> str | None:
 
 def shown_columns(frame: pd.DataFrame, columns: Iterable[str]) -> list[ShownColumn]:
     """Those of `columns` that hold any number, each with its interval and any verdict of its own."""
-    shown, numbers, unknown = [], number_columns(frame), np.full(len(frame), np.nan)
+    numbers, unknown = number_columns(frame), np.full(len(frame), np.nan)
+    shown = []
     for name in columns:
         if name.endswith(INTERVAL_ENDINGS) or np.isnan(numbers.get(name, unknown)).all():
             continue

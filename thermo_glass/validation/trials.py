@@ -79,7 +79,8 @@ def trials_as_given(models: Mapping[str, Model], measurements: Measurements) -> 
     points, held_out, notes, glasses_seen = {}, {}, [], {}
     unseen = np.ones(len(measurements), dtype=bool)
     for name, model in models.items():
-        points[name], in_training = residuals(model, measurements), training_glasses(model, measurements)
+        points[name] = residuals(model, measurements)
+        in_training = training_glasses(model, measurements)
         held_out[name] = held_out_status(in_training)
         notes += _refusal_notes(name, model, measurements, points[name])
         if in_training is not None:

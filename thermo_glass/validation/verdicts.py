@@ -198,10 +198,8 @@ def held_out_gain(
     on_split: Callable[[], object] = lambda: None,
 ) -> tuple[Trial | None, str]:
     """Cross-validate a new fit against the baseline: the trial, if there is one, and a paragraph on it."""
-    groups, in_training = (
-        composition_groups(measurements.compositions),
-        training_glasses(baseline, measurements),
-    )
+    groups = composition_groups(measurements.compositions)
+    in_training = training_glasses(baseline, measurements)
     seen = np.zeros(len(measurements), dtype=bool) if in_training is None else in_training
     if not groups.any():
         return None, "One composition leaves none to hold out, so the gain on other glasses is not known."

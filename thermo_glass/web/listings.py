@@ -70,7 +70,7 @@ def uploaded_file(file_format: str, content: bytes, request: Request, offered: O
     return _file(request.uploaded_glasses(content), file_format, request, offered)
 
 
-def _rows(frame: pd.DataFrame, glasses: list[Answer]) -> list[Answer]:
+def _listed_glasses(frame: pd.DataFrame, glasses: list[Answer]) -> list[Answer]:
     rows = zip(frame[["glass", "status", "message", "domain"]].to_numpy(), glasses, strict=True)
     return [
         {"name": name, "status": status, "message": page_wording(message), "domain": domain, **glass}
@@ -78,7 +78,7 @@ def _rows(frame: pd.DataFrame, glasses: list[Answer]) -> list[Answer]:
     ]
 
 
-def _read_anchors(content: bytes, request: Request, glasses: GlassTable | None = None) -> Anchors:
+def _uploaded_anchors(content: bytes, request: Request, glasses: GlassTable | None = None) -> Anchors:
     return read_anchors(
         content,
         None if glasses else request.basis,
@@ -92,7 +92,7 @@ def _read_anchors(content: bytes, request: Request, glasses: GlassTable | None =
 def _measurements(content: bytes, request: Request) -> tuple[list[Answer], Anchors | None, list[Remark]]:
     """Measurements that cannot be read do not cost the compositions beside them."""
     try:
-        anchors = _read_anchors(content, request)
+        anchors = _uploaded_anchors(content, request)
         return measured_records(anchors), anchors, []
     except (NoMeasurementsError, OwnPredictionsError):
         return [], None, []
@@ -110,7 +110,7 @@ def _points_alone(content: bytes, request: Request) -> Answer | None:
         return None
     glass = request.edited_glasses()[0]
     try:
-        anchors = _read_anchors(content, request, glass)
+        anchors = _uploaded_anchors(content, request, glass)
     except (NoMeasurementsError, OwnPredictionsError):
         return None
     notes = [f"it has no compositions, so its measurements are taken as those of {glass.names[0]}"]
@@ -122,7 +122,7 @@ def _points_alone(content: bytes, request: Request) -> Answer | None:
 def _typed_with_measurements(content: bytes, request: Request) -> GlassTable | None:
     """The glass of a text such as "SiO2=72 Na2O=14 CaO=14 Tg=535C", which only the anchors' reader takes."""
     try:
-        anchors = _read_anchors(content, request)
+        anchors = _uploaded_anchors(content, request)
     except NoBasisError:
         raise
     except InputError:
@@ -155,7 +155,7 @@ def uploaded_table(content: bytes, request: Request, offered: Offered) -> Answer
     ]
     isokoms = [name for name in frame if name.startswith("T_log") and name not in first.extras]
     return {
-        "glasses": _rows(frame, glasses),
+        "glasses": _listed_glasses(frame, glasses),
         "quantities": list(map(vars, shown_columns(frame, isokoms))),
         "model": frame["model"].iloc[0],
         "count": len(table),
@@ -189,7 +189,7 @@ def candidates(request: Request, offered: Offered) -> Answer:
     frame = pd.DataFrame([own, *found.to_dict("records")])
     amounts_pct = frame[components].to_numpy()
     stacked = Compositions.from_amounts(components, amounts_pct, basis)
-    rows = _rows(frame, [editable(stacked.take([row]), basis) for row in range(len(frame))])
+    rows = _listed_glasses(frame, [editable(stacked.take([row]), basis) for row in range(len(frame))])
     notes = model.predict(stacked).notes
     for number, row in enumerate(rows):
         row["remarks"] = remarks(row["status"], row["message"], "" if notes is None else notes[number])

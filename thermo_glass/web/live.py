@@ -68,23 +68,24 @@ def prediction(request: Request, offered: Offered) -> Answer:
     """Everything that follows an edit, but for the effects, which the page asks for when edits pause."""
     tables, units = request.edited_glasses(), request.units
     models, anchor_remarks = request.anchored_models(offered)
-    table, readings = as_one_table(tables), [_reading(one) for one in tables]
+    table, feedback = as_one_table(tables), [_editor_feedback(one) for one in tables]
     if not table.valid.any():
-        return {"glasses": readings}
+        return {"glasses": feedback}
     table.warnings[:] = ""  # The editor shows these itself.
-    points, summary = request.measured.points, Summary(table, models, units, request.at_K)
+    points = request.measured.points
+    summary = Summary(table, models, units, request.at_K)
     # Rows stand in for names, which may repeat.
     traces = sample_traces(list(map(str, np.flatnonzero(table.valid))), summary.predictions, points)
-    drawn = [] if points is None else _measured_points(summary, points)
+    drawn = [] if points is None else _drawn_measurements(summary, points)
     rising = [(WARNING, text) for text in doubts(points, {}) if "rises" in text] if points else []
     frame, properties, notes = summary.properties(table)
     property_remarks = [*_further_remarks(summary, frame_remarks(frame)), *notes]
     return {
-        "glasses": readings,
+        "glasses": feedback,
         "series": _series(summary, traces),
         "quantities": list(map(vars, shown_columns(summary.frame, summary.result_columns))),
         "properties": {"quantities": list(map(vars, properties)), "remarks": property_remarks},
-        "speciation": _speciation(summary, request),
+        "speciation": _species_and_structure(summary, request),
         "measured": drawn,
         "change_half_widths_K": _change_half_widths_K(table.compositions, summary.first_model),
         "anchor_remarks": [*rising, *anchor_remarks],
@@ -94,7 +95,7 @@ def prediction(request: Request, offered: Offered) -> Answer:
     }
 
 
-def _reading(table: GlassTable) -> Answer:
+def _editor_feedback(table: GlassTable) -> Answer:
     other: Basis = "mol" if table.basis == "wt" else "wt"
     return {
         "name": table.names[0],
@@ -163,10 +164,12 @@ def _exchanged_mol_pct(glasses: Compositions, others: Compositions) -> Floats:
     return 50.0 * np.abs(differences).sum(axis=2)
 
 
-def _measured_points(summary: Summary, points: Measurements) -> list[Answer]:
+def _drawn_measurements(summary: Summary, points: Measurements) -> list[Answer]:
     """The measured glasses nearest to the edited ones. Those that are nearest to one have it as `glass`."""
     distances = _exchanged_mol_pct(summary.table.compositions, points.compositions)
-    first, places, drawn = summary.first_prediction, np.flatnonzero(summary.table.valid), []
+    first = summary.first_prediction
+    places = np.flatnonzero(summary.table.valid)
+    drawn = []
     for row in np.argsort(distances.min(axis=0), kind="stable")[:_MAX_MEASURED_DRAWN].tolist():
         own, nearest = points.glass_index == row, int(distances[:, row].argmin())
         temperature_K, levels = points.temperature_K[own], points.log10_viscosity_Pa_s[own]
@@ -211,7 +214,7 @@ def _further_remarks(summary: Summary, by_row: list[list[Remark]]) -> list[Remar
     ]
 
 
-def _speciation(summary: Summary, request: Request) -> Answer:
+def _species_and_structure(summary: Summary, request: Request) -> Answer:
     table = summary.table
     try:
         typed = request.text("temperature")
@@ -251,7 +254,8 @@ def oxide_effects(request: Request, offered: Offered) -> Answer:
     """Slopes of the first glass by the first model: of its isokoms, or with `properties` of those."""
     table, units = request.edited_glasses()[0], request.units
     label, model = next(iter(request.anchored_models(offered)[0].items()))
-    own, donor = model.predict(table.only()), request.text("replace") or None
+    own = model.predict(table.only())
+    donor = request.text("replace") or None
     if own.errors[0]:
         raise InputError(f"{label} cannot predict this glass")
     of_properties = request.flag("properties")
@@ -266,10 +270,11 @@ def oxide_effects(request: Request, offered: Offered) -> Answer:
         temperature_unit=units.temperature,
         viscosity_unit=units.viscosity,
     )
-    numbers, unknown, columns = number_columns(frame), np.full(len(frame), np.nan), []
+    numbers, unknown = number_columns(frame), np.full(len(frame), np.nan)
     unanchored = load_model() if of_properties else next(iter(request.models(offered).values()))
     left_out = _left_out(unanchored, table.compositions)
     ignored = np.array([oxide in left_out for oxide in frame["component"]])
+    columns = []
     for name in frame.attrs["quantities"]:
         title, slope = typeset_heading(name), effect_column(name, table.basis, 1)
         values, lows, highs = (numbers.get(one, unknown) * title.scale for one in with_interval(slope))
@@ -315,7 +320,8 @@ def _left_out(model: Model, glass: Compositions) -> list[str]:
 
 def typed_measurement(request: Request) -> Answer:
     """The record of one value, typed in the page's units, that was measured on the request's glass."""
-    table, kind, units = request.edited_glasses()[0], request.text("kind"), request.units
+    table = request.edited_glasses()[0]
+    kind, units = request.text("kind"), request.units
     record = blank_record(table.names[0], table.only())
 
     def number(title: str) -> float:

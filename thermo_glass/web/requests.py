@@ -34,12 +34,12 @@ from thermo_glass.reporting.summary import Remark
 from thermo_glass.units import parse_temperature_K, temperatures_K
 from thermo_glass.writing.columns import WARNING, Units
 
-MAX_JSON_BYTES = 1_000_000
+MAX_REQUEST_BYTES = 1_000_000
 MAX_UPLOAD_BYTES = 5_000_000
 MAX_UPLOADED_GLASSES = 20_000
 MAX_MEASURED_GLASSES = 500
 MAX_MEASURED_POINTS = 10_000
-MAX_GLASSES = 2
+MAX_EDITED_GLASSES = 2
 MAX_MODELS = 4
 MAX_ITEMS = 100
 MAX_CHARACTERS = 200
@@ -147,7 +147,9 @@ class Request:
 
     def anchored_models(self, offered: Offered) -> tuple[dict[str, Model], list[Remark]]:
         """The models asked for, by labels that say which are anchored; and the remarks on the anchors."""
-        measured, models, remarks = self.anchoring, dict[str, Model](), []
+        measured = self.anchoring
+        models: dict[str, Model] = {}
+        remarks = []
         for label, model in self.models(offered).items():
             anchored, own_remarks = measured.anchored(model)
             if anchored is not model:
@@ -157,18 +159,18 @@ class Request:
         return models, list(dict.fromkeys(remarks))
 
     @property
-    def measured(self) -> "Measured":
+    def measured(self) -> "KeptMeasurements":
         records = self.fields.get("measured")
-        return _read_records(json.dumps(records)) if records else Measured(None)
+        return _read_records(json.dumps(records)) if records else KeptMeasurements(None)
 
     @property
-    def anchoring(self) -> "Measured":
+    def anchoring(self) -> "KeptMeasurements":
         """The measurements, if the request asks to anchor on them."""
-        return self.measured if self.flag("anchored") else Measured(None)
+        return self.measured if self.flag("anchored") else KeptMeasurements(None)
 
     def edited_glasses(self) -> list[GlassTable]:
         """A table for each glass of the editor, as they may differ in basis."""
-        glasses = self.items("glasses", dict, 1, MAX_GLASSES)
+        glasses = self.items("glasses", dict, 1, MAX_EDITED_GLASSES)
         return [_edited_glass(Request(glass), number) for number, glass in enumerate(glasses, start=1)]
 
     @property
@@ -232,7 +234,7 @@ def as_one_table(tables: list[GlassTable]) -> GlassTable:
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class KeptMeasurements:
     """The page's measurements, and the models anchored on them so far. `anchors` is None without any."""
 
     anchors: Anchors | None
@@ -257,14 +259,14 @@ class Measured:
 
 # An edit sends the same measurements again, and anchoring on hundreds of them takes seconds.
 @lru_cache(maxsize=2)
-def _read_records(text: str) -> Measured:
+def _read_records(text: str) -> KeptMeasurements:
     try:
         anchors = _anchors(json.loads(text))
     except InputError:
         raise
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise InputError("the request has no usable 'measured'") from error
-    return Measured(anchors if any(anchors[:2]) else None)
+    return KeptMeasurements(anchors if anchors.viscosities or anchors.properties else None)
 
 
 def _anchors(records: list[Mapping[str, Any]]) -> Anchors:
@@ -333,7 +335,7 @@ def blank_record(name: str, glass: Compositions) -> Answer:
 
 def measured_records(anchors: Anchors) -> list[Answer]:
     """One record a glass, for its points and its properties together."""
-    points, properties = anchors[:2]
+    points, properties = anchors.viscosities, anchors.properties
     glasses = max(len(part.names) for part in (points, properties) if part is not None)
     _check_size(glasses, 0 if points is None else len(points.glass_index))
     records: dict[tuple[str, bytes], Answer] = {}

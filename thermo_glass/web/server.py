@@ -216,7 +216,7 @@ def _refusal(error: HTTPException) -> ResponseReturnValue:
 
 
 def _json_request() -> Request:
-    flask.request.max_content_length = requests.MAX_JSON_BYTES
+    flask.request.max_content_length = requests.MAX_REQUEST_BYTES
     try:
         fields = flask.request.get_json()
     except RecursionError:
@@ -235,7 +235,7 @@ def _upload() -> tuple[bytes, Request]:
     fields: dict[str, Any] = flask.request.args.to_dict()
     if flask.request.mimetype != "multipart/form-data":
         return flask.request.get_data(), Request(fields)
-    flask.request.max_content_length = requests.MAX_UPLOAD_BYTES + requests.MAX_JSON_BYTES
+    flask.request.max_content_length = requests.MAX_UPLOAD_BYTES + requests.MAX_REQUEST_BYTES
     parts = flask.request.files
     try:
         return parts["file"].read(), Request({**json.load(parts["page"]), **fields})

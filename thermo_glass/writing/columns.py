@@ -22,6 +22,8 @@ LEADING_COLUMNS = ("glass", "status", "message")
 TOTAL_COLUMN = "total_pct"
 WORKING_RANGE_COLUMN = "working_range_K"
 INTERVAL_ENDINGS = ("_lo", "_hi")
+MIN_SHOWN_MOL = 5e-4
+"""A smaller amount of a species would be shown as 0.000."""
 
 _TEMPERATURE_UNITS = {"k": "K", "c": "C", "°c": "C"}
 _VISCOSITY_UNITS = {"pas": "Pas", "dpas": "dPas", "poise": "dPas", "p": "dPas"}

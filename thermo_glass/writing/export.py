@@ -40,7 +40,7 @@ def _chunks(frame: pd.DataFrame, progress: bool) -> Iterator[list[pd.Series]]:
             bar.update(len(chunk))
 
 
-def _plain(value: Any) -> Any:
+def _builtin_value(value: Any) -> Any:
     """A cell as None or a built-in value."""
     if isinstance(value, str):
         return value
@@ -53,9 +53,9 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, int | datetime.date) else str(value)
 
 
-def _plain_rows(frame: pd.DataFrame, progress: bool) -> Iterator[tuple[Any, ...]]:
+def _builtin_rows(frame: pd.DataFrame, progress: bool) -> Iterator[tuple[Any, ...]]:
     for columns in _chunks(frame, progress):
-        yield from zip(*(map(_plain, column.tolist()) for column in columns), strict=True)
+        yield from zip(*(map(_builtin_value, column.tolist()) for column in columns), strict=True)
 
 
 def csv_pieces(frame: pd.DataFrame, separator: str = ",", progress: bool = False) -> Iterator[str]:
@@ -75,7 +75,7 @@ def _csv_cells(column: pd.Series) -> list[str]:
 
 def _csv_cell(value: Any) -> str:
     if not isinstance(value, str):
-        plain = _plain(value)
+        plain = _builtin_value(value)
         if not isinstance(plain, str):
             return "" if plain is None else str(plain)
         value = plain
@@ -90,7 +90,7 @@ def json_pieces(frame: pd.DataFrame, progress: bool = False) -> Iterator[str]:
     names = [str(name) for name in frame.columns]
     encode = json.JSONEncoder(ensure_ascii=False, default=str).encode
     yield "["
-    for number, row in enumerate(_plain_rows(frame, progress)):
+    for number, row in enumerate(_builtin_rows(frame, progress)):
         yield (",\n" if number else "\n") + encode(dict(zip(names, row, strict=True)))
     yield "\n]\n"
 
@@ -104,11 +104,13 @@ def workbook_bytes(frame: pd.DataFrame, progress: bool = False) -> bytes:
 
     if len(frame) >= MAX_SHEET_ROWS or frame.shape[1] > MAX_SHEET_COLUMNS:
         raise InputError("the results do not fit on a worksheet: write CSV instead")
-    book, headers, has_summary = Workbook(write_only=True), list(map(str, frame.columns)), _has_summary(frame)
+    headers = list(map(str, frame.columns))
+    has_summary = _has_summary(frame)
+    book = Workbook(write_only=True)
     sheet = book.create_sheet("results")
     sheet.sheet_view.tabSelected = not has_summary
     _add_header(sheet, headers, [min(max(len(header) + 3, 12), 40) for header in headers])
-    for row in _plain_rows(frame, progress):
+    for row in _builtin_rows(frame, progress):
         sheet.append(_cells(sheet, row))
     if has_summary:
         _add_summary(book, frame.rename(columns=str))
@@ -168,7 +170,7 @@ def _add_summary(book: Any, frame: pd.DataFrame) -> None:
     sheet.row_dimensions[1].height = 48
     sheet.sheet_view.tabSelected = True
     _add_header(sheet, headers, widths)
-    for row in _plain_rows(pd.DataFrame(dict(enumerate(column.array for column in columns))), False):
+    for row in _builtin_rows(pd.DataFrame(dict(enumerate(column.array for column in columns))), False):
         sheet.append(_cells(sheet, row, number_formats))
     book.active = book.worksheets.index(sheet)
 

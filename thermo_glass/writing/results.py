@@ -215,6 +215,10 @@ def prediction_results(
     return Results(columns, built.warnings, prediction.errors, prediction.notes)
 
 
+def _column_of(bounds: Bounds | None, column: int) -> Bounds | None:
+    return None if bounds is None else (bounds[0][:, column], bounds[1][:, column])
+
+
 class _ViscosityColumns:
     """Result columns and warnings for one prediction, added a group at a time."""
 
@@ -270,8 +274,9 @@ class _ViscosityColumns:
         isokoms_K = np.where(isokoms_K > 0.0, isokoms_K, np.nan)
         bounds = self.intervals.temperature_K(levels) if self.intervals else None
         for k, level in enumerate(levels):
-            ends, missing = bounds and (bounds[0][:, k], bounds[1][:, k]), np.isnan(isokoms_K[:, k])
+            ends = _column_of(bounds, k)
             self.add(self.units.isokom_column(level), isokoms_K[:, k], ends, self.units.temperature_offset)
+            missing = np.isnan(isokoms_K[:, k])
             self.warn_of_gap(missing, f"the model's curve never reaches {self.level_text([level])}")
         beyond = self.is_beyond(np.array(levels))
         text = f"the isokom at {self.level_text(np.array(levels)[beyond].tolist())} is {self.extrapolated}"
@@ -284,7 +289,7 @@ class _ViscosityColumns:
         coldest_K, hottest_K = self.prediction.valid_temperatures_K
         for k, (name, place) in enumerate(zip(names, places, strict=True)):
             levels, temperature_K = all_levels[:, k], at_K[..., k]
-            self.add(name, levels, bounds and (bounds[0][:, k], bounds[1][:, k]), self.units.level_offset)
+            self.add(name, levels, _column_of(bounds, k), self.units.level_offset)
             known = np.isfinite(levels)
             gap = f"no viscosity at {place}: the model's curve has no value at that temperature"
             self.warn_of_gap(~known & np.isfinite(temperature_K), gap)

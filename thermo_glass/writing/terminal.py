@@ -1,5 +1,6 @@
 """Frames as text for people: a card for a few glasses, a table for many, and a block a glass for effects."""
 
+import math
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -101,7 +102,7 @@ def _numbers(values: pd.Series, decimals: int | None) -> list[str]:
     elif decimals == 0 and largest < 100.0:
         decimals = 1  # A difference or an error, not a temperature.
     style = ".3g" if largest >= 1e9 or 0.0 < largest < 1e-3 else f"z.{decimals}f"
-    return ["" if number != number else format(number, style) for number in numbers.tolist()]
+    return ["" if math.isnan(number) else format(number, style) for number in numbers.tolist()]
 
 
 def _card(names: Sequence[str], columns: Sequence[ShownColumn]) -> list[str]:

@@ -136,7 +136,8 @@ class _Search:
     """The search of one problem. With `narrows`, candidates are moved towards narrower intervals."""
 
     def __init__(self, problem: Problem, narrows: bool) -> None:
-        self.problem, self.narrows, whole = problem, narrows, problem.polytope
+        self.problem, self.narrows = problem, narrows
+        whole = problem.polytope
         self.held_back = False
         self.near_misses: list[Floats] = []
         widest_pct = (whole.high - whole.low)[problem.varied_columns].max(initial=0.0)
@@ -256,7 +257,8 @@ class _Search:
 
         The search is repeated inside the domain, and then within its edge if that could still do better.
         """
-        problem, whole, points = self.problem, self.problem.polytope, np.array(optima)
+        problem, whole = self.problem, self.problem.polytope
+        points = np.array(optima)
         nodes = [self._node(z, whole) for z in optima]
         unpenalised = problem.score(points, problem.responses(points))
         incautious = nodes[int(np.argmin(unpenalised))]
@@ -284,8 +286,9 @@ class _Search:
 
         For each component in turn, one part has more of it and one less; the rest stays close in it.
         """
-        problem, spacing, rest = self.problem, self.spacing_pct, node.part
-        linear, branches = problem.linearise(node.z), []
+        problem, spacing = self.problem, self.spacing_pct
+        linear = problem.linearise(node.z)
+        branches, rest = [], node.part
         for component in problem.change[0]:
             for direction in (component, -component):
                 part = rest.cut(-direction, -direction @ taken - spacing)
@@ -354,7 +357,8 @@ def solve_design(request: DesignRequest, count: int) -> DesignOutcome:
         request = replace(request, objective="change")
     has_intervals = request.model.predict(region.compositions(region.reference_pct)).intervals is not None
     check_intervals(request.model, request.windows, has_intervals)
-    problem, narrows = Problem(request, polytope), has_intervals and request.caution > 0.0
+    problem = Problem(request, polytope)
+    narrows = has_intervals and request.caution > 0.0
     solutions, held_back = [np.zeros(0)], False
     if polytope.dimension:
         search = _Search(problem, narrows)
