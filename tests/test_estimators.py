@@ -53,6 +53,14 @@ def test_the_regressor_learns_points(X, soda_limes):
     )
 
 
+@pytest.mark.parametrize("estimator", [SpeciesFeatures("wt"), ViscosityRegressor("wt")])
+@pytest.mark.parametrize("factor", [0.7, 2.0])
+def test_a_wrong_total_gets_advice_that_an_estimator_can_follow(X, working_K, estimator, factor):
+    with pytest.raises(InputError, match="scale each row to a total of 100") as refusal:
+        estimator.fit(factor * X, working_K)
+    assert "--" not in str(refusal.value)
+
+
 def test_bad_rows_and_targets_are_named(X, working_K):
     with pytest.raises(InputError, match="1 of 40 glasses"):
         ViscosityRegressor("wt").fit(X.assign(CaO=np.r_[-1.0, X["CaO"][1:]]), working_K)

@@ -21,6 +21,7 @@ from thermo_glass.fitting.anchoring import anchor
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
+from thermo_glass.reading.amounts import ANY_TOTAL_HINT
 from thermo_glass.reading.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
 from thermo_glass.reading.glasses import GlassTable, column_temperatures_K, read_glasses
 from thermo_glass.reading.keywords import warn_of_reading
@@ -83,7 +84,8 @@ class _GlassEstimator(BaseEstimator):
             )
         if len(table) != len(frame):
             raise InputError(f"each row must be one glass, but {len(frame):,} rows gave {len(table):,}")
-        _raise_for_failed_rows(table.names, table.errors)
+        errors = [error.replace(ANY_TOTAL_HINT, "scale each row to a total of 100") for error in table.errors]
+        _raise_for_failed_rows(table.names, np.array(errors, dtype=object))
         for note in "; ".join(table.notes).split("; "):
             if "count as zero" in note:
                 warn_of_reading(note)

@@ -96,3 +96,17 @@ def test_explain_adds_up_to_the_prediction(run):
     terms = csv_frame(run("predict", *options, "--explain")).set_index("term")["T_logPas_3_K"]
     predicted_K = csv_frame(run("predict", *options))["T_logPas_3_K"].item()
     assert [terms.pop("prediction"), terms.sum()] == pytest.approx([predicted_K] * 2)
+
+
+def test_the_help_names_a_property_that_is_added():
+    script = """
+from thermo_glass.glass_properties import PROPERTIES, GlassProperty
+PROPERTIES["hardness_GPa"] = GlassProperty("hardness_GPa", "hardness", "GPa", (1.0, 15.0), 0.05)
+from click.testing import CliRunner
+from thermo_glass import properties
+from thermo_glass.cli.main import main
+helps = [CliRunner().invoke(main, [*words, "--help"]).output for words in ([], ["properties"])]
+print([text.count("hardness") for text in (*helps, properties.__doc__)])
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "[1, 1, 1]"

@@ -6,6 +6,7 @@ import json
 import pandas as pd
 import pytest
 
+import thermo_glass
 from thermo_glass.errors import InputError
 from thermo_glass.reading import table as tables
 from thermo_glass.reading.glasses import read_glasses
@@ -273,3 +274,10 @@ def test_each_column_is_parsed_once(monkeypatch):
     text = b"SiO2,Na2O,F,Sr,LOI,Total,T (C),log viscosity (Pa s)\n74,24,0.5,300,1.5,100,1200,2.1"
     assert len(read_measurements(text, "wt").names) == 1
     assert sorted(parsed) == sorted(text.decode().splitlines()[1].split(","))
+
+
+@pytest.mark.parametrize("name", ["read_glasses", "inspect", "predict", "species"])
+def test_a_warning_points_at_the_callers_line(name):
+    with pytest.warns(ReadingWarning, match="read 'Si02' as SiO2") as caught:
+        getattr(thermo_glass, name)({"Si02": 75, "Na2O": 25}, "wt")
+    assert {warning.filename for warning in caught} == {__file__}

@@ -23,14 +23,14 @@ from thermo_glass.arrays import Floats, Texts, join_texts
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.curves import NAMED_LEVELS
 from thermo_glass.errors import InputError
-from thermo_glass.glass_properties import LIQUIDUS_VISCOSITY, PROPERTIES
+from thermo_glass.glass_properties import LIQUIDUS, LIQUIDUS_VISCOSITY, PROPERTIES
 from thermo_glass.models.changes import Changes
 from thermo_glass.models.properties import available_properties, borrowing_notes, predict_properties
 from thermo_glass.models.protocol import INSIDE, OUTSIDE, Contributions, Explainable, Model
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
 from thermo_glass.reading.glasses import GlassTable, Source, column_temperatures_K, read_glasses
 from thermo_glass.reading.keywords import Reading, of_any_file
-from thermo_glass.reading.text import quoted
+from thermo_glass.reading.text import enumerated, quoted
 from thermo_glass.writing.columns import (
     ERROR,
     INTERVAL_ENDINGS,
@@ -50,8 +50,17 @@ from thermo_glass.writing.results import (
 )
 
 PROPERTY_NAMES = ", ".join([*(record.short_name for record in PROPERTIES.values()), LIQUIDUS_VISCOSITY])
+PROPERTY_LABELS = enumerated(
+    [f"{one.label} and its viscosity" if name == LIQUIDUS else one.label for name, one in PROPERTIES.items()]
+)
 MAX_EXPLAINED_GLASSES = 10_000
 _SMALLEST_LISTED_TERM_K = 0.5
+
+_ONLY_PARAMETER = f"""
+only : str or list of str, optional
+    The properties to give, as in "density,index". By default, all:
+    {PROPERTY_LABELS}.
+"""
 
 
 @with_shared_parameters()
@@ -169,7 +178,7 @@ def _reference_glass(source: Source, table: GlassTable, model: Model, notes: lis
     return glass
 
 
-@with_shared_parameters()
+@with_shared_parameters(_ONLY_PARAMETER)
 def properties(
     glasses: Source,
     basis: Basis | None = None,
@@ -182,14 +191,9 @@ def properties(
     progress: bool = False,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
-    """Predict density, expansion, liquidus and its viscosity, Young's modulus, index and Abbe number.
+    """Predict density, expansion, liquidus and the other properties beside viscosity.
 
     A model without these properties gives the viscosity alone, and the default model the rest.
-
-    Parameters
-    ----------
-    only : str or list of str, optional
-        The properties to give, as in "density,index". By default, all.
 
     Returns
     -------

@@ -27,8 +27,8 @@ OUTPUT_FILE = click.Path(dir_okay=False, readable=False, allow_dash=True, path_t
 """The type of every option that names a file to write."""
 
 
-def command(name: str) -> Decorator:
-    return click.command(name, cls=_Command)
+def command(name: str, **settings: Any) -> Decorator:
+    return click.command(name, cls=_Command, **settings)
 
 
 class _Command(click.Command):

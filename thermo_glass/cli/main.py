@@ -11,12 +11,16 @@ from typing import Any, NoReturn
 import click
 
 from thermo_glass.errors import InputError
+from thermo_glass.glass_properties import PROPERTIES
+from thermo_glass.reading.text import enumerated, printable
+
+_PROPERTY_LIST = enumerated([record.label for record in PROPERTIES.values()])
 
 # Each command's task and summary. The command is NAME_command in the module TASK_commands, and the summary
 # is here so that --help imports none of them.
 COMMANDS = {
     "predict": ("predict", "Viscosity, Tg and fragility from composition."),
-    "properties": ("predict", "Density, expansion, liquidus, modulus, index and Abbe number."),
+    "properties": ("predict", f"{_PROPERTY_LIST[0].upper()}{_PROPERTY_LIST[1:]}."),
     "species": ("structure", "Equilibrium amounts of the species in each glass."),
     "structure": ("structure", "Qn, N4 and non-bridging oxygen."),
     "effects": ("formulation", "How each oxide moves the viscosity of a glass."),
@@ -40,8 +44,6 @@ EXIT_CLOSED_PIPE = 141
 
 
 def _fail(message: object) -> NoReturn:
-    from thermo_glass.reading.text import printable
-
     click.echo(f"error: {printable(message)}", err=True)
     sys.exit(EXIT_UNUSABLE)
 

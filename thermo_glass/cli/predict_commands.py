@@ -11,7 +11,7 @@ import click
 
 from thermo_glass.api.arguments import unit_keywords
 from thermo_glass.api.loading import anchored_model, read_anchor_sources
-from thermo_glass.api.predicting import explain, predict, properties
+from thermo_glass.api.predicting import PROPERTY_LABELS, explain, predict, properties
 from thermo_glass.cli import flags
 from thermo_glass.cli.printing import Output, show_notes
 from thermo_glass.composition import Basis
@@ -150,18 +150,20 @@ def read_with_points(
     return replace(glasses, notes=points.notes), points
 
 
-@flags.command("properties")
+_PROPERTIES_HELP = f"""{PROPERTY_LABELS[0].upper()}{PROPERTY_LABELS[1:]}.
+
+GLASSES is as for predict. Each property has a 90 % interval and its own verdict on the domain.
+
+\b
+thermo-glass properties "SiO2=72 Na2O=14 CaO=10 MgO=4" --basis wt
+"""
+
+
+@flags.command("properties", help=_PROPERTIES_HELP)
 @click.argument("glasses")
 @flags.model_and_anchor
 @click.option("--only", default="", metavar="NAMES", help="Give these alone: density,index.")
 @flags.units_and_output
 @flags.reading
 def properties_command(output: Output, reading: dict[str, Any], **request: Any) -> None:
-    """Density, expansion, liquidus and its viscosity, Young's modulus, refractive index and Abbe number.
-
-    GLASSES is as for predict. Each property has a 90 % interval and its own verdict on the domain.
-
-    \b
-    thermo-glass properties "SiO2=72 Na2O=14 CaO=10 MgO=4" --basis wt
-    """
     output.emit(properties(**request, **unit_keywords(output.units), progress=True, **reading))

@@ -13,6 +13,9 @@ from thermo_glass.reading.table import Cell, Column, Numbers, Table, cell_text, 
 from thermo_glass.reading.text import listed, quoted
 from thermo_glass.reading.vocabulary import FRACTION, PERCENT, PERCENT_PER, PPB, PPM, TOTAL_AS_FE, TOTAL_IRON
 
+ANY_TOTAL_HINT = "--normalise accepts any total"
+"""The page and the estimators have no such flag, and put their own advice in its place."""
+
 # "<2" in a column of percentages is a specification, not a detection limit.
 _MAX_DETECTION_LIMIT_PCT = 1.0
 # Estimated: a spectrometer's count less its background may fall this far below zero.
@@ -251,14 +254,14 @@ def check_totals(amounts: Amounts, strays: Texts, any_total: bool) -> Floats:
     failed = usable & (off > _TOTAL_ERROR_PCT)
     hints = strays.copy()
     for component, values in amounts.pct.items():
-        hints[failed & (values > 100.0)] = f"{component} alone is over 100 (--normalise accepts any total)"
+        hints[failed & (values > 100.0)] = f"{component} alone is over 100 ({ANY_TOTAL_HINT})"
     add_text(hints, failed & (hints == "") & (amounts.warnings != ""), amounts.warnings.__getitem__)
     add_text(
         hints,
         failed & (hints == "") & (total < 100.0) & np.any(list(amounts.zeros.values()), axis=0),
         lambda row: f"no amount for {listed([name for name, zero in amounts.zeros.items() if zero[row]], 5)}",
     )
-    hints[failed & (hints == "")] = "--normalise accepts any total"
+    hints[failed & (hints == "")] = ANY_TOTAL_HINT
     add_text(
         amounts.errors, failed, lambda row: f"the total is {total[row]:.6g} %, far from 100; {hints[row]}"
     )

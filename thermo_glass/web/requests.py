@@ -24,6 +24,7 @@ from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.measurements import MeasuredProperties, Measurements
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import load_model
+from thermo_glass.reading.amounts import ANY_TOTAL_HINT
 from thermo_glass.reading.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
 from thermo_glass.reading.glasses import GlassTable, read_glasses, stacked
 from thermo_glass.reading.keywords import Reading
@@ -77,7 +78,7 @@ def page_wording(message: str, for_total: str = "“Accept any total” takes it
     >>> page_wording("two sheets hold oxides: choose with --sheet")
     'two sheets hold oxides: choose with “Worksheet”'
     """
-    reworded = message.replace("--normalise accepts any total", for_total)
+    reworded = message.replace(ANY_TOTAL_HINT, for_total)
     return _OPTION.sub(lambda option: _CONTROLS[option[0]], reworded)
 
 
