@@ -60,6 +60,23 @@ class Curves(Protocol):
         """The curves of the glasses at these positions."""
 
 
+def named_levels(low: float, high: float) -> dict[str, float]:
+    """The named points from one level to another."""
+    return {name: level for name, level in NAMED_LEVELS.items() if low <= level <= high}
+
+
+def default_levels(valid_levels: tuple[float, float]) -> tuple[float, ...]:
+    """The named points within a model's range, or whole levels where those are fewer than three.
+
+    >>> default_levels((0.0, 12.0)), default_levels((0.0, 3.0))
+    ((1.0, 3.0, 6.6, 12.0), (0.0, 1.0, 2.0, 3.0))
+    """
+    low, high = valid_levels
+    named = tuple(named_levels(low, high).values())
+    whole = tuple(float(level) for level in range(16) if low <= level <= high)
+    return named if len(named) >= 3 else whole or ((low + high) / 2.0,)
+
+
 def as_grid(values: ArrayLike) -> Floats:
     """An argument of a curve, shaped to broadcast against (glasses, 1)."""
     return np.atleast_2d(np.asarray(values, dtype=float))

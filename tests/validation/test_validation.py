@@ -20,7 +20,7 @@ from thermo_glass.validation.scores import (
     score,
 )
 from thermo_glass.validation.splits import plan_hold_out
-from thermo_glass.validation.trials import FitMethod, Trial, trial_held_out, trials_as_given
+from thermo_glass.validation.trials import FitMethod, Trial, trial_held_out, trials_as_given, usual_plans
 from thermo_glass.validation.verdicts import Finding, findings, held_out_gain, verdict
 
 PAPER = paper_measurements()
@@ -205,3 +205,19 @@ def test_a_fit_that_loses_says_so():
     assert "the new fit is worse" in text
     _, text = held_out_gain(FitMethod(OXIDE.refit), Shifted(60.0), PAPER, folds=3)
     assert "the new fit is better" in text
+
+
+def test_the_usual_hold_outs_are_those_that_the_models_and_the_glasses_allow(soda_limes):
+    glasses, usual = soda_limes.compositions, ("grouped", "range", "PbO")
+    refittable, fixed = ({name: load_model(name)} for name in ("chromcikova2013-oxide", "lakatos1976"))
+    plans, notes = usual_plans(usual, refittable, glasses, seed=0)
+    assert list(plans) == ["grouped", "range"]
+    assert notes == ["no PbO hold-out: no glass has PbO, so no range of it can be held out"]
+    assert usual_plans(usual, fixed, glasses, seed=0) == ({}, [])
+    for models, count, reason in (
+        (refittable | fixed, 40, "cannot be refitted"),
+        (refittable, 9, "fewer than"),
+    ):
+        plans, (note,) = usual_plans(usual, models, glasses.take(slice(count)), seed=0)
+        assert not plans
+        assert reason in note

@@ -163,14 +163,14 @@ def calibrate(
     if folds and groups.max() > 0:
         left_out = [split.held_out for split in group_folds(groups, folds, seed)]
         predictions["held_out"] = held_out(start, observations, left_out, prior_scale)
-    scores = _score_table(predictions, observations)
+    scores = _rmse_by_kind(predictions, observations)
     names = [name for name, used in zip(data.names, usable, strict=True) if used]
-    tables = scores, _correction_table(start, fitted), _residual_table(names, observations, predictions)
+    tables = scores, _correction_table(start, fitted), _values_side_by_side(names, observations, predictions)
     messages = {"left out": failures, "warnings": warnings}
     remarks = [f"{title}: {listed(rows, 3)}" for title, rows in messages.items() if rows]
     return Calibration(
         fitted,
-        _gain_text(scores, start.name),
+        _held_out_summary(scores, start.name),
         dict(zip(CALIBRATION_TABLES, tables, strict=True)),
         (*data.notes, *anchor_notes, *remarks),
         (*data.failures, *failures),
@@ -186,7 +186,7 @@ def _laboratories(data: MeasuredStructure, group: str | None) -> Integers:
     return pd.factorize(data.extras[group], use_na_sentinel=False)[0]
 
 
-def _score_table(predictions: Mapping[str, Floats], observations: CalibrationData) -> pd.DataFrame:
+def _rmse_by_kind(predictions: Mapping[str, Floats], observations: CalibrationData) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "quantity": kind,
@@ -213,7 +213,7 @@ def _correction_table(before: Database, after: Database) -> pd.DataFrame:
     return changed.sort_values("change_kJ_mol", key=abs, ascending=False, ignore_index=True)
 
 
-def _residual_table(
+def _values_side_by_side(
     names: list[str], observations: CalibrationData, predictions: Mapping[str, Floats]
 ) -> pd.DataFrame:
     glass, quantity = np.nonzero(np.isfinite(observations.measured))
@@ -223,7 +223,7 @@ def _residual_table(
     return pd.DataFrame({**leading, "T_K": observations.temperature_K[glass], **columns})
 
 
-def _gain_text(scores: pd.DataFrame, start: str) -> str:
+def _held_out_summary(scores: pd.DataFrame, start: str) -> str:
     if "rmse_held_out" not in scores:
         return "Nothing was held out, so the error on new glasses is unknown."
     lines = []

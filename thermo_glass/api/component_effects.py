@@ -27,12 +27,7 @@ from thermo_glass.arrays import Flags, Floats, Texts, add_text, blank_texts, joi
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.curves import CURVE_PROPERTIES
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.effects import (
-    Additions,
-    Paths,
-    change_half_widths,
-    slope_of,
-)
+from thermo_glass.formulation.effects import Additions, Paths, change_half_widths, slope_of
 from thermo_glass.formulation.targets import known_quantity
 from thermo_glass.models.properties import available_properties, borrowing_notes, predict_properties
 from thermo_glass.models.protocol import Model, Prediction, worst_domain

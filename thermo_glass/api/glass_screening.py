@@ -37,11 +37,7 @@ from thermo_glass.formulation.screening.checkpoint import (
     parse_state,
     state_text,
 )
-from thermo_glass.formulation.screening.chunks import (
-    Chunk,
-    RegionChunks,
-    TableChunk,
-)
+from thermo_glass.formulation.screening.chunks import Chunk, RegionChunks, TableChunk
 from thermo_glass.formulation.screening.criteria import FATES, Criteria, Ranking, Shortlist, weighted_sum
 from thermo_glass.formulation.screening.runner import run_screen
 from thermo_glass.formulation.targets import (

@@ -14,7 +14,7 @@ from thermo_glass.api.predicting import percent_columns
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.reading.conversion import Converter
-from thermo_glass.reading.formats import naming, open_table
+from thermo_glass.reading.formats import open_table, source_named_in_errors
 from thermo_glass.reading.glasses import GlassTable, Source, glasses_in_table
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.measured_data import NoMeasurementsError, measured_glasses
@@ -93,7 +93,7 @@ def inspect(
         raise InputError(f"the content must be one of {', '.join(CONTENTS)}, not {content!r}")
     contents = CONTENTS if content is None else (content,)
     units = temperature_unit, viscosity_unit
-    with naming(source):
+    with source_named_in_errors(source):
         table = open_table(source, reading)
         try:
             found, rows, points = _read_most(table, basis, contents, units, reading)

@@ -26,12 +26,7 @@ from thermo_glass.errors import InputError, check_count
 from thermo_glass.network import units_of
 from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
 from thermo_glass.reading.keywords import Reading
-from thermo_glass.speciation import (
-    MeltDescription,
-    Tg_model,
-    network_structure,
-    species_amounts,
-)
+from thermo_glass.speciation import MeltDescription, Tg_model, network_structure, species_amounts
 from thermo_glass.units import as_kelvin
 from thermo_glass.writing.columns import Units
 from thermo_glass.writing.results import Results, compute_frame, interleaved

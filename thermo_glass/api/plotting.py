@@ -11,11 +11,7 @@ import pandas as pd
 from species_db import DEFAULT_DATABASE
 from thermo_glass.api.arguments import DatabaseSource, ModelSource, Values, with_shared_parameters
 from thermo_glass.api.loading import Anchor, anchored_model, read_anchor_sources, read_in_own_basis
-from thermo_glass.api.melt_structure import (
-    SPECIATION_FUNCTIONS,
-    SPECIATION_PARAMETERS,
-    read_series,
-)
+from thermo_glass.api.melt_structure import SPECIATION_FUNCTIONS, SPECIATION_PARAMETERS, read_series
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements

@@ -21,7 +21,7 @@ from thermo_glass.api.arguments import (
 from thermo_glass.api.loading import Anchor, LabelledModels, anchor_notes, anchored_model
 from thermo_glass.arrays import Floats, Texts, join_texts
 from thermo_glass.composition import Basis, Compositions
-from thermo_glass.curves import NAMED_LEVELS
+from thermo_glass.curves import NAMED_LEVELS, default_levels
 from thermo_glass.errors import InputError
 from thermo_glass.glass_properties import LIQUIDUS, LIQUIDUS_VISCOSITY, PROPERTIES
 from thermo_glass.models.changes import Changes
@@ -44,7 +44,6 @@ from thermo_glass.writing.results import (
     by_glass_and_model,
     change_columns,
     compute_frame,
-    default_levels,
     prediction_results,
     property_results,
 )

@@ -8,6 +8,7 @@ from species_db import load_database
 from thermo_glass.api.arguments import Names, Ranges, oxide_named, range_texts, split_words
 from thermo_glass.arrays import merge_texts
 from thermo_glass.composition import Compositions
+from thermo_glass.curves import default_levels
 from thermo_glass.errors import InputError
 from thermo_glass.formulation.region import Condition, parse_constraint, parse_limit
 from thermo_glass.formulation.targets import Quantity, Window, physical_names
@@ -15,13 +16,7 @@ from thermo_glass.models.properties import predict_properties
 from thermo_glass.models.protocol import Model, worst_domain
 from thermo_glass.speciation import network_structure
 from thermo_glass.writing.columns import Units
-from thermo_glass.writing.results import (
-    Results,
-    default_levels,
-    prediction_results,
-    property_columns,
-    property_warnings,
-)
+from thermo_glass.writing.results import Results, prediction_results, property_columns, property_warnings
 
 SPECIFICATION_PARAMETERS = """
 windows : str, list of str or dict, optional

@@ -33,7 +33,7 @@ from thermo_glass.fitting.hrma import FORMS
 from thermo_glass.models.protocol import Model
 from thermo_glass.plots.style import glass_label
 from thermo_glass.reading.conversion import Converter
-from thermo_glass.reading.formats import naming, open_table
+from thermo_glass.reading.formats import open_table, source_named_in_errors
 from thermo_glass.reading.glasses import GlassTable, glasses_in_table
 from thermo_glass.reading.measured_data import MeasuredGlasses, NoMeasurementsError, measured_glasses
 from thermo_glass.validation.splits import FOLDS
@@ -283,7 +283,7 @@ def _read_compared(
 ) -> MeasuredGlasses | GlassTable:
     """The measurements if the source has any, else its compositions. It is opened once, as a pipe must be."""
     units = reading.pop("temperature_unit"), reading.pop("viscosity_unit")
-    with naming(source):
+    with source_named_in_errors(source):
         table = open_table(source, reading)
         try:
             return measured_glasses(Converter(table, *units), basis, reading)

@@ -18,7 +18,7 @@ from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.registry import load_model
-from thermo_glass.reading.formats import naming, open_table
+from thermo_glass.reading.formats import open_table, source_named_in_errors
 from thermo_glass.reading.glasses import GlassTable, glasses_in_table, read_glasses
 from thermo_glass.writing.columns import ERROR
 from thermo_glass.writing.output import figure_format, save_figure
@@ -132,7 +132,7 @@ def read_with_points(
     from thermo_glass.reading.conversion import Converter
     from thermo_glass.reading.measured_data import NoMeasurementsError, measured_glasses
 
-    with naming(source):
+    with source_named_in_errors(source):
         table = open_table(source, reading)
         glasses = glasses_in_table(table, basis, reading)
     if measured is not None:

@@ -7,11 +7,7 @@ import click
 import pandas as pd
 
 from species_db import DEFAULT_DATABASE, load_database
-from thermo_glass.api.melt_structure import (
-    DEFAULT_LINE_STEPS,
-    SPECIATION_FUNCTIONS,
-    read_series,
-)
+from thermo_glass.api.melt_structure import DEFAULT_LINE_STEPS, SPECIATION_FUNCTIONS, read_series
 from thermo_glass.cli import flags
 from thermo_glass.cli.printing import Output
 from thermo_glass.composition import Basis

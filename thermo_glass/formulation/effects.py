@@ -6,12 +6,14 @@ which serves every model and is exact for the paper's own, whose activation ener
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text, blank_texts
 from thermo_glass.composition import Basis, Compositions
+from thermo_glass.curves import default_levels
 from thermo_glass.errors import InputError
 from thermo_glass.formulation.targets import Quantity
 from thermo_glass.glass_properties import LIQUIDUS, LIQUIDUS_VISCOSITY
@@ -26,6 +28,9 @@ _STEP = 1e-3
 # to matter.
 _UNSTEADY_SHARE = 0.2
 _ROUNDING = 1e-12
+# A model ignores a component if this much more of it moves no isokom by as much as this.
+_PROBE_FRACTION = 1e-4
+_NO_CHANGE_K = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,3 +208,16 @@ def _parabola_derivatives(stencil: Floats, at_start: Floats, at_stencil: Floats)
     secants = (at_stencil - at_start) / stencil
     half_curvature = (secants[1] - secants[0]) / (stencil[1] - stencil[0])
     return secants[0] - half_curvature * stencil[0], 2.0 * half_curvature
+
+
+def ignored_components(model: Model, glass: Compositions) -> list[str]:
+    """Those of one glass that move nothing in this model, which is not to say that they have no effect."""
+    if np.count_nonzero(glass.fractions) == 1:
+        return []
+    # A row with a little more of each component, and last the glass itself.
+    count = len(glass.components)
+    amounts = glass.fractions + _PROBE_FRACTION * np.eye(count + 1, count)
+    prediction = model.predict(Compositions.from_amounts(glass.components, amounts, glass.basis))
+    isokoms_K = prediction.curves.temperature_K(default_levels(prediction.valid_levels))
+    unmoved = (np.abs(isokoms_K[:-1] - isokoms_K[-1]) < _NO_CHANGE_K).all(axis=1)
+    return list(compress(glass.components, unmoved))

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from thermo_glass.arrays import Floats, Texts
-from thermo_glass.curves import NAMED_LEVELS
+from thermo_glass.curves import NAMED_LEVELS, named_levels
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.protocol import INSIDE, Bounds, Prediction
 from thermo_glass.plots import style
@@ -79,10 +79,6 @@ def sample_traces(
             points_K = dict(zip(named, named_K[row].tolist(), strict=True))
             traces.append(Trace(str(name), model, domain, levels[row], curves_K[row], interval_K, points_K))
     return traces
-
-
-def named_levels(low: float, high: float) -> dict[str, float]:
-    return {name: level for name, level in NAMED_LEVELS.items() if low <= level <= high}
 
 
 def draw_viscosity(ax: Axes, traces: Sequence[Trace], measured: Measurements | None, units: Units) -> Axes:

@@ -77,7 +77,7 @@ class Amounts:
             (is_balance & (component == TOTAL_AS_FE), "but an element cannot be the balance"),
             (is_balance & (self.balance >= 0), "but only one oxide can be the balance"),
         ):
-            column.blame(self.errors, rows & wanted, component, cause)
+            column.add_cell_message(self.errors, rows & wanted, component, cause)
         self.pct[component] = np.where(wanted & (kinds == Cell.NUMBER), values, self.pct.get(component, 0.0))
         self.balance[wanted & is_balance] = list(self.pct).index(component)
         self._bare[component] = np.where(wanted, bare, self._bare.get(component, False))

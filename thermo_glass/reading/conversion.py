@@ -32,7 +32,10 @@ _THOUSANDTH = 1e-3
 
 def kelvin(values: ArrayLike, unit: str) -> Floats:
     numbers = np.asarray(values, dtype=float)
-    return numbers if unit == "K" else (numbers if unit == "C" else (numbers - 32.0) / 1.8) + ZERO_CELSIUS_K
+    if unit == "K":
+        return numbers
+    celsius = numbers if unit == "C" else (numbers - 32.0) / 1.8
+    return celsius + ZERO_CELSIUS_K
 
 
 def _level(values: ArrayLike, unit: str, scale: str) -> Floats:
@@ -67,7 +70,7 @@ class Converter:
             )
 
     @contextmanager
-    def naming_all_units(self) -> Iterator[None]:
+    def gathering_missing_units(self) -> Iterator[None]:
         """Go on past a column without a unit, and name both kinds of missing unit in one refusal."""
         missing = self._missing = {}
         try:
@@ -77,7 +80,7 @@ class Converter:
             if missing:
                 raise InputError("; also, ".join(missing.values()))
 
-    def settled(self, column: Column, stated: Collection[str | None], given: str | None, what: str) -> str:
+    def unit_of(self, column: Column, stated: Collection[str | None], given: str | None, what: str) -> str:
         """The one unit of a column, from those `stated` in it and that `given` by the user."""
         header, flag = column.quoted, f"--data-{what}-unit"
         units = sorted({unit for unit in stated if unit})
@@ -104,7 +107,7 @@ class Converter:
         return list(numbers.units)
 
     def fail(self, column: Column, rows: Flags, cause: str) -> None:
-        column.blame(self.problems, rows, column.quoted, cause)
+        column.add_cell_message(self.problems, rows, column.quoted, cause)
 
     def numbers(self, column: Column, small: bool, units: Collection[str] | None = None) -> Numbers:
         """A column with NaN where it has no number. A cell may have `units`: by default, of a curve."""
@@ -136,7 +139,7 @@ class Converter:
     def temperatures_K(self, column: Column, header_unit: str | None) -> Floats:
         numbers = self.numbers(column, small=False)
         in_cells = map(temperature_unit_of, self._cell_units(column, numbers, temperature_unit_of))
-        unit = self.settled(column, [header_unit, *in_cells], self.temperature_unit, "temperature")
+        unit = self.unit_of(column, [header_unit, *in_cells], self.temperature_unit, "temperature")
         self.uses[column] = f"temperature in {unit if unit == 'K' else '°' + unit}"
         return self.within(column, kelvin(numbers.values, unit), numbers.values, PLAUSIBLE_K, "temperature")
 
@@ -151,18 +154,18 @@ class Converter:
                 raise InputError(f"the column {column.quoted} mixes logarithms and values")
             scale = LOG10
         stated = [quantity.viscosity_unit, *(unit for unit, _ in in_cells)]
-        unit = self.settled(column, stated, self.viscosity_unit, "viscosity")
+        unit = self.unit_of(column, stated, self.viscosity_unit, "viscosity")
         self.uses[column] = f"viscosity in {unit}" if scale == LINEAR else f"{scale} of viscosity in {unit}"
         levels = _level(numbers.values, unit, scale)
         return self.within(column, levels, numbers.values, PLAUSIBLE_LEVELS, self.uses[column])
 
     def header_level(self, column: Column, quantity: Measurand) -> float:
         given = None if quantity.name else self.viscosity_unit
-        unit = self.settled(column, [quantity.viscosity_unit], given, "viscosity")
+        unit = self.unit_of(column, [quantity.viscosity_unit], given, "viscosity")
         return float(_level(quantity.number, unit, quantity.scale or LOG10))
 
     def header_temperature_K(self, column: Column, quantity: Measurand) -> float:
-        unit = self.settled(column, [quantity.temperature_unit], self.temperature_unit, "temperature")
+        unit = self.unit_of(column, [quantity.temperature_unit], self.temperature_unit, "temperature")
         return float(kelvin(quantity.number, unit))
 
     def property_values(self, column: Column) -> Floats:

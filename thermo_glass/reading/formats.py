@@ -105,7 +105,7 @@ def _is_in_place(source: object) -> bool:
 
 
 @contextmanager
-def naming(source: object) -> Iterator[None]:
+def source_named_in_errors(source: object) -> Iterator[None]:
     """Put the name of the file before the message of any InputError."""
     try:
         yield
@@ -154,7 +154,7 @@ def _cells(values: pd.Series) -> Cells:
     return values.to_numpy(dtype=object)
 
 
-def _label(label: Any) -> str:
+def _header_text(label: Any) -> str:
     return " ".join(map(cell_text, label)).strip() if isinstance(label, tuple) else cell_text(label)
 
 
@@ -162,9 +162,9 @@ def _frame_table(frame: pd.DataFrame) -> Table:
     """A DataFrame with oxides as its columns or as its index; failing both, it is searched like a sheet."""
     if frame.empty:
         raise InputError("it has no glasses")
-    headers = [_label(label) for label in frame.columns]
+    headers = [_header_text(label) for label in frame.columns]
     across = find_header([headers]).score
-    if find_header([[_label(label) for label in frame.index[:200]]]).score > across:
+    if find_header([[_header_text(label) for label in frame.index[:200]]]).score > across:
         return _frame_table(frame.T)
     if not across:
         check_table_size(frame.shape[1], frame.size)
@@ -256,11 +256,11 @@ def _structured_table(value: Any) -> Table:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record = dict(pairs)
-    if len(record) < len(pairs):
-        seen: set[str] = set()
-        repeated = next(key for key, _ in pairs if key in seen or seen.add(key))  # type: ignore[func-returns-value]
-        raise InputError(f"the key {quoted(repeated)} stands twice in one object")
+    record = {}
+    for key, value in pairs:
+        if key in record:
+            raise InputError(f"the key {quoted(key)} stands twice in one object")
+        record[key] = value
     return record
 
 

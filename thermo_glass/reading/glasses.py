@@ -19,7 +19,7 @@ from thermo_glass.errors import InputError
 from thermo_glass.reading import iron
 from thermo_glass.reading.amounts import Amounts, check_totals, stray_parts
 from thermo_glass.reading.conversion import Converter
-from thermo_glass.reading.formats import naming, open_table
+from thermo_glass.reading.formats import open_table, source_named_in_errors
 from thermo_glass.reading.headers import Kind, Measure, names_points
 from thermo_glass.reading.keywords import Reading, check_reading, warn_of_reading
 from thermo_glass.reading.roles import Roles, assign_roles, carry_down, check_basis, choose_basis, given_names
@@ -191,7 +191,7 @@ def read_glasses(
         if basis not in (None, source.basis):
             raise InputError(f"the basis {basis!r} contradicts that of the glasses, {source.basis!r}")
         return source if isinstance(source, GlassTable) else GlassTable.of(source)
-    with naming(source):
+    with source_named_in_errors(source):
         return glasses_in_table(open_table(source, reading, progress), basis, reading)
 
 

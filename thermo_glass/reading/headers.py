@@ -120,7 +120,14 @@ class Header:
 
     @cached_property
     def measurand(self) -> Measurand:
-        recognisers = (_curve_quantity, _bare_point, _vft_constant, _structure, _condition, _glass_property)
+        recognisers = (
+            _curve_quantity,
+            _bare_point,
+            _vft_constant,
+            _structure_quantity,
+            _condition,
+            _glass_property,
+        )
         found = (recognise(self) for recognise in recognisers)
         return next(filter(None, found), Measurand(Measure.NOTHING))
 
@@ -357,7 +364,7 @@ def _vft_constant(header: Header) -> Measurand | None:
     return None if rest else replace(constant, could_be_anything=is_bare)
 
 
-def _structure(header: Header) -> Measurand | None:
+def _structure_quantity(header: Header) -> Measurand | None:
     text = header.text.strip()
     if match := words.PHOSPHORUS_QN.fullmatch(text):
         return Measurand(Measure.STRUCTURE, name=f"P_Q{match[1] or match[2]}")
@@ -415,8 +422,8 @@ def _unit_factor(record: GlassProperty, unit: str) -> float:
     letters = re.sub(r"[\W_]", "", words.TEMPERATURE_RANGE.sub("", re.sub(pattern, "", unit)))
     prefix = words.MILLIONTHS.match(letters)
     assert prefix is not None
-    multiple = (
-        10.0 ** math.copysign(int(exponent[1]), record.power) if exponent else 1e-6 if prefix[1] else 1.0
-    )
+    multiple = 1e-6 if prefix[1] else 1.0
+    if exponent:
+        multiple = 10.0 ** math.copysign(int(exponent[1]), record.power)
     rest = letters[prefix.end() :]
     return multiple * (record.factor_of(rest) if rest else 1.0)

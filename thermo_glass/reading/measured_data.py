@@ -16,7 +16,7 @@ from thermo_glass.errors import InputError
 from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.measurements import MeasuredProperties, Measurements
 from thermo_glass.reading.conversion import Converter
-from thermo_glass.reading.formats import naming, open_table
+from thermo_glass.reading.formats import open_table, source_named_in_errors
 from thermo_glass.reading.glasses import GlassTable, Source, glasses_in_table, no_such_column, same_glasses
 from thermo_glass.reading.headers import Measure
 from thermo_glass.reading.iron import leaves_iron_open
@@ -121,7 +121,7 @@ def read_measurements(
     if isinstance(source, Measurements):
         return MeasuredGlasses(*(getattr(source, part.name) for part in fields(Measurements)))
     check_basis(basis)
-    with naming(source):
+    with source_named_in_errors(source):
         table = _open_measured(source, glasses, reading)
         return measured_glasses(Converter(table, temperature_unit, viscosity_unit), basis, reading)
 
@@ -185,7 +185,7 @@ def read_anchors(
         measured = read_measurements(source)
         return Anchors(measured, None, measured.notes, measured.failures)
     check_basis(basis)
-    with naming(source):
+    with source_named_in_errors(source):
         table = _open_measured(source, glasses, reading)
         if inherited:
             shared = of_any_file(inherited)

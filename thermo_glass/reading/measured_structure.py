@@ -15,7 +15,7 @@ from thermo_glass.errors import InputError
 from thermo_glass.measurements import LOG_ACTIVITY
 from thermo_glass.network import P_QN, QN
 from thermo_glass.reading.conversion import Converter
-from thermo_glass.reading.formats import naming, open_table
+from thermo_glass.reading.formats import open_table, source_named_in_errors
 from thermo_glass.reading.glasses import GlassTable, Source, glasses_in_table
 from thermo_glass.reading.headers import Measure
 from thermo_glass.reading.keywords import Reading
@@ -98,7 +98,7 @@ def read_structure(
     if isinstance(source, MeasuredStructure):
         return source
     check_basis(basis)
-    with naming(source):
+    with source_named_in_errors(source):
         table = open_table(source, reading)
         return measured_structure(Converter(table, temperature_unit), basis, reading)
 

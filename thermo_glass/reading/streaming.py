@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from thermo_glass.composition import Basis
-from thermo_glass.reading.formats import naming
+from thermo_glass.reading.formats import source_named_in_errors
 from thermo_glass.reading.glasses import GlassTable, Source, glasses_in_table, read_glasses
 from thermo_glass.reading.keywords import Reading, check_reading
 from thermo_glass.reading.layout import Row, find_header, find_table, has_numbers
@@ -102,7 +102,7 @@ def stream_glasses(source: Source, basis: Basis | None, size: int, reading: Read
         if stream is None:
             yield from read_glasses(source, basis, **reading).chunks(size)
             return
-        stack.enter_context(naming(source))
+        stack.enter_context(source_named_in_errors(source))
         head = stream.read(HEAD_BYTES)
         whole = io.BufferedReader(_Rejoined(head, stream), 1 << 16)
         if len(head) < HEAD_BYTES or _NOT_LINES.match(head) or reading.get("sheet") is not None:

@@ -188,7 +188,8 @@ def read_numbers(column: Cells, decimal: str | None = None, small: bool = True) 
         block = slice(start, start + _BLOCK)
         values = _plain_numbers(column[block], small)
         if values is not None:
-            numbers.values[block], numbers.kinds[block] = values, np.isnan(values) * Cell.BLANK
+            numbers.values[block] = values
+            numbers.kinds[block] = np.where(np.isnan(values), Cell.BLANK, Cell.NUMBER)
             continue
         kinds, read, units = zip(*(read_cell(cell, decimal, small) for cell in column[block]), strict=True)
         numbers.values[block], numbers.kinds[block] = read, kinds
@@ -208,11 +209,9 @@ def cell_text(cell: Any) -> str:
         return (cell if cell.isascii() else unicodedata.normalize("NFC", cell)).strip()
     if read_cell(cell)[0] == Cell.BLANK:
         return ""
-    return (
-        str(int(cell))
-        if isinstance(cell, float) and cell.is_integer()
-        else str(cell).removesuffix(" 00:00:00")
-    )
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell).removesuffix(" 00:00:00")
 
 
 class Column:
@@ -257,7 +256,7 @@ class Column:
         """Give each row the cell of another."""
         self.cells, self._parsed = self.cells[rows], {}
 
-    def blame(self, messages: Texts, rows: Flags, subject: str, cause: str) -> None:
+    def add_cell_message(self, messages: Texts, rows: Flags, subject: str, cause: str) -> None:
         """Add "SUBJECT is 'CELL', CAUSE" to the messages of these rows."""
         add_text(
             messages, rows, lambda row: f"{subject} is {quoted(cell_text(self.cells[row]), 40)}, {cause}"
@@ -322,7 +321,8 @@ class Table:
             wanted = tidied(pattern).lower()
             matches = [column for column, header in headers.items() if header == wanted]
             matches = matches or [column for column, header in headers.items() if fnmatchcase(header, wanted)]
-            unmatched += [] if matches else [quoted(pattern)]
+            if not matches:
+                unmatched.append(quoted(pattern))
             ignored += matches
         if unmatched:
             raise InputError(

@@ -45,7 +45,7 @@ class PointColumns:
 def read_points(converter: Converter, columns: list[Column]) -> PointColumns | None:
     """The points of every row. None if no column has any."""
     quantities = find_measurands(columns)
-    with converter.naming_all_units():
+    with converter.gathering_missing_units():
         pairs = _paired_columns(converter, quantities) + _isokoms_and_isotherms(converter, quantities)
     named = [f"{column.quoted} at 10^{own.number:g}" for column, own in quantities.items() if own.name]
     if named:
@@ -201,8 +201,8 @@ def _vft_columns(columns: list[Column]) -> list[Column]:
 def _vft_points(converter: Converter, constants: list[Column], others: Pairs) -> Pairs:
     """Points on each row's curve, checked against its `others`. A unit is never assumed."""
     a, b, t0 = (column.header.measurand for column in constants)
-    unit = converter.settled(constants[2], [t0.temperature_unit], converter.temperature_unit, "temperature")
-    viscosity_unit = converter.settled(
+    unit = converter.unit_of(constants[2], [t0.temperature_unit], converter.temperature_unit, "temperature")
+    viscosity_unit = converter.unit_of(
         constants[0], [a.viscosity_unit], converter.viscosity_unit, "viscosity"
     )
     headers = listed([column.quoted for column in constants])

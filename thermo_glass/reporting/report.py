@@ -33,11 +33,7 @@ from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import DEFAULT_MODEL
-from thermo_glass.plots.distributions import (
-    OTHER_SPECIES,
-    draw_distribution,
-    main_species,
-)
+from thermo_glass.plots.distributions import OTHER_SPECIES, draw_distribution, main_species
 from thermo_glass.plots.style import axis_or_new, glass_label, subscripted, viscosity_title
 from thermo_glass.plots.viscosity import DRAWN_LEVELS, FURNACE_K, draw_viscosity, sample_traces
 from thermo_glass.reading.glasses import GlassTable, Source, read_glasses

@@ -9,7 +9,7 @@ import pandas as pd
 
 from species_db import Database
 from thermo_glass.arrays import Floats, Texts, add_text, blank_texts
-from thermo_glass.curves import NAMED_LEVELS
+from thermo_glass.curves import NAMED_LEVELS, default_levels
 from thermo_glass.glass_properties import LIQUIDUS_VISCOSITY
 from thermo_glass.models.foreign import on_oxides
 from thermo_glass.models.properties import available_properties, borrowing_notes, predict_properties
@@ -32,7 +32,6 @@ from thermo_glass.writing.columns import (
 from thermo_glass.writing.results import (
     Results,
     by_glass_and_model,
-    default_levels,
     prediction_results,
     property_results,
     result_frame,

@@ -10,8 +10,9 @@ from thermo_glass.api.component_effects import effects
 from thermo_glass.api.melt_structure import species, structure
 from thermo_glass.arrays import Floats
 from thermo_glass.composition import Basis, Compositions
-from thermo_glass.curves import NAMED_LEVELS, TG_LEVEL
+from thermo_glass.curves import NAMED_LEVELS, TG_LEVEL, default_levels, named_levels
 from thermo_glass.errors import InputError
+from thermo_glass.formulation.effects import ignored_components
 from thermo_glass.formulation.region import traces_and_volatiles
 from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.measurements import Measurements
@@ -20,7 +21,7 @@ from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import load_model
 from thermo_glass.plots.distributions import main_species
 from thermo_glass.plots.style import subscripted, temperature_title, typeset_heading, viscosity_title
-from thermo_glass.plots.viscosity import DRAWN_LEVELS, Trace, named_levels, sample_traces
+from thermo_glass.plots.viscosity import DRAWN_LEVELS, Trace, sample_traces
 from thermo_glass.reading.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
 from thermo_glass.reading.glasses import GlassTable
 from thermo_glass.reading.measured_data import doubts
@@ -48,15 +49,12 @@ from thermo_glass.web.requests import (
     plausible,
 )
 from thermo_glass.writing.columns import ERROR, NOTE, WARNING, Units, effect_column, with_interval
-from thermo_glass.writing.results import default_levels, subjects_by_message
+from thermo_glass.writing.results import subjects_by_message
 
 _MAX_SPECIES = 7
 _MAX_MEASURED_DRAWN = 20
 # Less than the rounding of an analysis.
 _SAME_GLASS_MOL_PCT = 0.05
-# A model leaves a component out if this much more of it moves no isokom by as much as this.
-_PROBE_FRACTION = 1e-4
-_NO_CHANGE_K = 1e-6
 
 
 def _json_numbers(values: ArrayLike, decimals: int = 3) -> list[float | None]:
@@ -272,7 +270,7 @@ def oxide_effects(request: Request, offered: Offered) -> Answer:
     )
     numbers, unknown = number_columns(frame), np.full(len(frame), np.nan)
     unanchored = load_model() if of_properties else next(iter(request.models(offered).values()))
-    left_out = _left_out(unanchored, table.compositions)
+    left_out = ignored_components(unanchored, table.compositions)
     ignored = np.array([oxide in left_out for oxide in frame["component"]])
     columns = []
     for name in frame.attrs["quantities"]:
@@ -306,16 +304,6 @@ def _change_remarks(status: str, message: str) -> list[Remark]:
     """What holds for the glass itself is left out, since it is shown beside its curve and its properties."""
     of_change = (part for part in message.split("; ") if part.startswith(("after the change", "the slope")))
     return remarks(status, message if status == ERROR else "; ".join(of_change))
-
-
-def _left_out(model: Model, glass: Compositions) -> list[str]:
-    """The components that move nothing in this model, which is not to say that they have no effect."""
-    count = len(glass.components)
-    amounts = glass.fractions + _PROBE_FRACTION * np.eye(count + 1, count)
-    prediction = model.predict(Compositions.from_amounts(glass.components, amounts, glass.basis))
-    isokoms_K = prediction.curves.temperature_K(default_levels(prediction.valid_levels))
-    unmoved = (np.abs(isokoms_K[:-1] - isokoms_K[-1]) < _NO_CHANGE_K).all(axis=1)
-    return list(compress(glass.components, unmoved)) if np.count_nonzero(glass.fractions) > 1 else []
 
 
 def typed_measurement(request: Request) -> Answer:

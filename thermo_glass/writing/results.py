@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from thermo_glass.arrays import Flags, Floats, Integers, Texts, add_text, blank_texts, join_texts
 from thermo_glass.composition import Compositions
-from thermo_glass.curves import CURVE_PROPERTIES, NAMED_LEVELS, VFT
+from thermo_glass.curves import CURVE_PROPERTIES, NAMED_LEVELS, VFT, default_levels
 from thermo_glass.models.changes import Change, Changes
 from thermo_glass.models.gaussian_process import span_half_width_K
 from thermo_glass.models.properties import property_label
@@ -164,25 +164,13 @@ def subjects_by_message(pairs: Iterable[tuple[Message, str]]) -> dict[Message, l
     return subjects
 
 
-def default_levels(valid_levels: tuple[float, float]) -> tuple[float, ...]:
-    """The named points within a model's range, or whole levels where those are fewer than three.
-
-    >>> default_levels((0.0, 12.0)), default_levels((0.0, 3.0))
-    ((1.0, 3.0, 6.6, 12.0), (0.0, 1.0, 2.0, 3.0))
-    """
-    low, high = valid_levels
-    named = tuple(level for level in NAMED_LEVELS.values() if low <= level <= high)
-    whole = tuple(float(level) for level in range(16) if low <= level <= high)
-    return named if len(named) >= 3 else whole or ((low + high) / 2.0,)
-
-
 def prediction_results(
     prediction: Prediction,
-    isokoms: Sequence[float] | None = None,
-    at_K: Sequence[float] = (),
+    isokoms: Sequence[float] | None,
+    at_K: Sequence[float],
     *,
     vft: bool | None = False,
-    units: Units | None = None,
+    units: Units,
     working_range: bool | None = False,
     row_K: Floats | None = None,
 ) -> Results:
@@ -191,7 +179,6 @@ def prediction_results(
     None for `vft` or `working_range` gives it if the model was made for it. `row_K` has a temperature of
     each glass's own; a NaN among them is for the caller to explain.
     """
-    units = units or Units()
     levels = default_levels(prediction.valid_levels) if isokoms is None else isokoms
     built = _ViscosityColumns(prediction, units)
     with np.errstate(all="ignore"):
@@ -348,10 +335,10 @@ def change_columns(
     return columns
 
 
-def property_results(prediction: PropertyPrediction, units: Units | None = None) -> Results:
+def property_results(prediction: PropertyPrediction, units: Units) -> Results:
     """The columns and messages of `properties`. `domain` is the worst of the properties' own."""
     domains = [estimate.domain for estimate in prediction.estimates.values()]
-    columns = property_columns(prediction, units or Units())
+    columns = property_columns(prediction, units)
     columns["domain"] = worst_domain(blank_texts(len(prediction.errors)), *domains)
     return Results(columns, property_warnings(prediction), prediction.errors, prediction.notes)
 

@@ -10,13 +10,7 @@ from thermo_glass.arrays import Flags, Floats, Integers
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.formulation.region import Condition, Rule
 from thermo_glass.formulation.screening.chunks import Chunk
-from thermo_glass.formulation.targets import (
-    Estimates,
-    Quantity,
-    Window,
-    estimate,
-    window_violations,
-)
+from thermo_glass.formulation.targets import Estimates, Quantity, Window, estimate, window_violations
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import load_model
 
