@@ -5,13 +5,13 @@ Parameters have shape (glasses,). Arguments are a scalar, (k,) for the same valu
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from thermo_glass.arrays import Floats, Integers
-from thermo_glass.units import GAS_CONSTANT_J_MOL_K, LN10
+from thermo_glass.units import GAS_CONSTANT_J_MOL_K, J_PER_KJ, LN10
 
 TG_LEVEL = 12.0
 # Five of the isokoms of Chromčíková et al. 2013; softening is at 6.6, as in Fluegel 2007.
@@ -30,6 +30,23 @@ _FIRST_A_LOG10_PA_S = -3.0
 _MAX_LN_GAP_STEP = 0.7
 
 
+class CurveProperty(NamedTuple):
+    """How users know a property of the curve: by `short_name`, and as its value times `scale` in `column`."""
+
+    short_name: str
+    column: str
+    scale: float = 1.0
+
+
+CURVE_PROPERTIES = {
+    "Tg_K": CurveProperty("Tg", "Tg_K"),
+    "E_low_J_mol": CurveProperty("E_low", "E_low_kJ_mol", 1.0 / J_PER_KJ),
+    "E_high_J_mol": CurveProperty("E_high", "E_high_kJ_mol", 1.0 / J_PER_KJ),
+    "fragility": CurveProperty("fragility", "fragility"),
+}
+"""By their keys in `curve_properties` and in a model's `Prediction`."""
+
+
 class Curves(Protocol):
     """One viscosity curve for each glass."""
 
@@ -41,6 +58,23 @@ class Curves(Protocol):
 
     def take(self, rows: Integers) -> "Curves":
         """The curves of the glasses at these positions."""
+
+
+def named_levels(low: float, high: float) -> dict[str, float]:
+    """The named points from one level to another."""
+    return {name: level for name, level in NAMED_LEVELS.items() if low <= level <= high}
+
+
+def default_levels(valid_levels: tuple[float, float]) -> tuple[float, ...]:
+    """The named points within a model's range, or whole levels where those are fewer than three.
+
+    >>> default_levels((0.0, 12.0)), default_levels((0.0, 3.0))
+    ((1.0, 3.0, 6.6, 12.0), (0.0, 1.0, 2.0, 3.0))
+    """
+    low, high = valid_levels
+    named = tuple(named_levels(low, high).values())
+    whole = tuple(float(level) for level in range(16) if low <= level <= high)
+    return named if len(named) >= 3 else whole or ((low + high) / 2.0,)
 
 
 def as_grid(values: ArrayLike) -> Floats:

@@ -19,33 +19,47 @@ from thermo_glass.api.arguments import (
     with_shared_parameters,
 )
 from thermo_glass.api.loading import Anchor, LabelledModels, anchor_notes, anchored_model
-from thermo_glass.arrays import Integers, join_texts
+from thermo_glass.arrays import Floats, Texts, join_texts
 from thermo_glass.composition import Basis, Compositions
-from thermo_glass.curves import NAMED_LEVELS
+from thermo_glass.curves import NAMED_LEVELS, default_levels
 from thermo_glass.errors import InputError
-from thermo_glass.glass_properties import LIQUIDUS_VISCOSITY, PROPERTIES
+from thermo_glass.glass_properties import LIQUIDUS, LIQUIDUS_VISCOSITY, PROPERTIES
 from thermo_glass.models.changes import Changes
 from thermo_glass.models.properties import available_properties, borrowing_notes, predict_properties
 from thermo_glass.models.protocol import INSIDE, OUTSIDE, Contributions, Explainable, Model
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
 from thermo_glass.reading.glasses import GlassTable, Source, column_temperatures_K, read_glasses
 from thermo_glass.reading.keywords import Reading, of_any_file
-from thermo_glass.reading.text import quoted
-from thermo_glass.writing.columns import ERROR, LEADING_COLUMNS, WARNING, Units
+from thermo_glass.reading.text import enumerated, quoted
+from thermo_glass.writing.columns import (
+    ERROR,
+    INTERVAL_ENDINGS,
+    LEADING_COLUMNS,
+    WARNING,
+    Units,
+    with_interval,
+)
 from thermo_glass.writing.results import (
     Results,
     by_glass_and_model,
     change_columns,
     compute_frame,
-    compute_frame_by_rows,
-    default_levels,
     prediction_results,
     property_results,
 )
 
 PROPERTY_NAMES = ", ".join([*(record.short_name for record in PROPERTIES.values()), LIQUIDUS_VISCOSITY])
+PROPERTY_LABELS = enumerated(
+    [f"{one.label} and its viscosity" if name == LIQUIDUS else one.label for name, one in PROPERTIES.items()]
+)
 MAX_EXPLAINED_GLASSES = 10_000
 _SMALLEST_LISTED_TERM_K = 0.5
+
+_ONLY_PARAMETER = f"""
+only : str or list of str, optional
+    The properties to give, as in "density,index". By default, all:
+    {PROPERTY_LABELS}.
+"""
 
 
 @with_shared_parameters()
@@ -109,27 +123,30 @@ def predict(
     loaded = anchored_model(loaded, anchor, basis, glasses=table)
     notes = list(anchor_notes(loaded))
     before = None if reference is None else _reference_glass(reference, table, loaded, notes)
-    row_K = row_problems = None
+    temperatures_by_row: tuple[Floats, Texts] | tuple[()] = ()
     if at_column is not None:
-        row_K, row_problems = column_temperatures_K(table, at_column)
+        temperatures_by_row = column_temperatures_K(table, at_column)
         reworded = (note.replace("columns not used", "extra columns") for note in table.notes)
         table = replace(table, notes=tuple(reworded))
 
-    def compute(compositions: Compositions, rows: Integers) -> Results:
+    def compute(
+        compositions: Compositions, row_K: Floats | None = None, row_problems: Texts | None = None
+    ) -> Results:
         changes = None if before is None else Changes(loaded, before, compositions)
         prediction = changes.predictions[1] if changes else loaded.predict(compositions)
-        own_K = None if row_K is None else row_K[rows]
         results = prediction_results(
-            prediction, levels, at_K, vft=vft, units=units, working_range=working_range, row_K=own_K
+            prediction, levels, at_K, vft=vft, units=units, working_range=working_range, row_K=row_K
         )
-        columns = {**results.columns, **(change_columns(changes, levels, at_K, units) if changes else {})}
+        columns = dict(results.columns)
+        if changes:
+            columns |= change_columns(changes, levels, at_K, units)
         if keep_composition:
             columns |= percent_columns(compositions, f"_{table.basis}_pct")
         if row_problems is not None and results.warnings is not None:
-            results = replace(results, warnings=join_texts(results.warnings, row_problems[rows]))
+            results = replace(results, warnings=join_texts(results.warnings, row_problems))
         return replace(results, columns=columns)
 
-    frame = compute_frame_by_rows(table, compute, progress=progress)
+    frame = compute_frame(table, compute, *temperatures_by_row, progress=progress)
     frame.attrs.update(model=loaded.name, notes=[*frame.attrs["notes"], *notes])
     return frame
 
@@ -160,7 +177,7 @@ def _reference_glass(source: Source, table: GlassTable, model: Model, notes: lis
     return glass
 
 
-@with_shared_parameters()
+@with_shared_parameters(_ONLY_PARAMETER)
 def properties(
     glasses: Source,
     basis: Basis | None = None,
@@ -173,14 +190,9 @@ def properties(
     progress: bool = False,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
-    """Predict density, expansion, liquidus and its viscosity, Young's modulus, index and Abbe number.
+    """Predict density, expansion, liquidus and the other properties beside viscosity.
 
     A model without these properties gives the viscosity alone, and the default model the rest.
-
-    Parameters
-    ----------
-    only : str or list of str, optional
-        The properties to give, as in "density,index". By default, all.
 
     Returns
     -------
@@ -197,7 +209,7 @@ def properties(
     table = read_glasses(glasses, basis, progress=progress, **reading)
     loaded = anchored_model(loaded, anchor, table.basis, glasses=table)
     listed = only.split(",") if isinstance(only, str) else only
-    named = [property_named(word, PROPERTY_NAMES) for word in listed if word.strip()]
+    named = [physical_property(word, PROPERTY_NAMES) for word in listed if word.strip()]
     names = list(dict.fromkeys(named)) or available_properties(loaded)
     if not names:
         raise InputError(f"the model {loaded.name} predicts nothing but viscosity")
@@ -211,7 +223,7 @@ def properties(
     return frame
 
 
-def property_named(word: str, choices: str) -> str:
+def physical_property(word: str, choices: str) -> str:
     """The column of the property of `properties` that a word stands for. A refusal lists `choices`."""
     from thermo_glass.formulation.targets import named_quantity
 
@@ -268,9 +280,10 @@ def explain(
     levels = tuple(dict.fromkeys(asked or default_levels(loaded.predict(silica).valid_levels)))
     predicted = predict(table, model=loaded, isokoms=levels)
     parts = loaded.contributions(table.compositions, levels)
-    leading, positions = predicted[list(LEADING_COLUMNS)].to_numpy(), np.cumsum(table.valid) - 1
+    leading = predicted[list(LEADING_COLUMNS)].to_numpy()
+    place_among_valid = np.cumsum(table.valid) - 1
     rows: list[tuple[Any, ...]] = []
-    for (name, status, message), glass in zip(leading, positions, strict=True):
+    for (name, status, message), glass in zip(leading, place_among_valid, strict=True):
         terms = [("", np.nan, *[np.nan] * len(levels))] if status == ERROR else _terms(parts, glass, units)
         rows += [(name, status, message, *term) for term in terms]
     headers = [*LEADING_COLUMNS, "term", "amount_mol", *map(units.isokom_column, levels)]
@@ -281,7 +294,8 @@ def explain(
 
 def _terms(parts: Contributions, glass: int, units: Units) -> Iterator[tuple[Any, ...]]:
     """Each term's name, its amount, and what it adds to each isokom."""
-    amounts, shares_K, count = parts.amounts[glass], parts.terms_K[glass], len(parts.components)
+    amounts, shares_K = parts.amounts[glass], parts.terms_K[glass]
+    count = len(parts.components)
     listed = np.abs(shares_K).max(axis=1) >= _SMALLEST_LISTED_TERM_K
     yield "reference melt", np.nan, *units.shown_temperature(parts.reference_K)
     for term in np.argsort(-amounts[:count], kind="stable"):
@@ -330,7 +344,8 @@ def compare_curves(
     >>> frame[["model", "applies"]].to_numpy().tolist()
     [['lyon1974', False], ['fluegel2007', True]]
     """
-    units, table = Units(temperature_unit, viscosity_unit), read_glasses(glasses, basis, **reading)
+    units = Units(temperature_unit, viscosity_unit)
+    table = read_glasses(glasses, basis, **reading)
     loaded = loading.load_models(models)
     loaded, notes = loading.anchored_models(loaded, loading.read_anchor_sources(anchor, basis, table))
     joined = predict_by_models(table, loaded, units, isokoms=isokoms, at=at)
@@ -355,9 +370,9 @@ def predict_by_models(
 
 def _result_columns(columns: Sequence[str], named_isokoms: Sequence[str] | None) -> list[str]:
     """In the order of `predict`, each with the ends of its interval if any model gives them."""
-    results = [name for name in columns if not name.endswith(("_lo", "_hi"))]
+    results = [name for name in columns if not name.endswith(INTERVAL_ENDINGS)]
     if named_isokoms is not None:
         others = [name for name in results if not name.startswith("T_log")]
         last = [name for name in others if "_at_" in name or name.startswith("VFT_")]
         results = [*(name for name in others if name not in last), *named_isokoms, *last]
-    return [name + end for name in results for end in ("", "_lo", "_hi") if name + end in columns]
+    return [column for name in results for column in with_interval(name) if column in columns]

@@ -11,15 +11,15 @@ import click
 
 from thermo_glass.api.arguments import unit_keywords
 from thermo_glass.api.loading import anchored_model, read_anchor_sources
-from thermo_glass.api.predicting import explain, predict, properties
+from thermo_glass.api.predicting import PROPERTY_LABELS, explain, predict, properties
 from thermo_glass.cli import flags
 from thermo_glass.cli.printing import Output, show_notes
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.registry import load_model
-from thermo_glass.reading.formats import naming, open_table
-from thermo_glass.reading.glasses import GlassTable, interpret, read_glasses
+from thermo_glass.reading.formats import open_table, source_named_in_errors
+from thermo_glass.reading.glasses import GlassTable, glasses_in_table, read_glasses
 from thermo_glass.writing.columns import ERROR
 from thermo_glass.writing.output import figure_format, save_figure
 from thermo_glass.writing.terminal import MAX_CARD_GLASSES
@@ -132,16 +132,16 @@ def read_with_points(
     from thermo_glass.reading.conversion import Converter
     from thermo_glass.reading.measured_data import NoMeasurementsError, measured_glasses
 
-    with naming(source):
+    with source_named_in_errors(source):
         table = open_table(source, reading)
-        glasses = interpret(table, basis, reading, {})
+        glasses = glasses_in_table(table, basis, reading)
     if measured is not None:
         options = {"temperature_unit": units[0], "viscosity_unit": units[1], "decimal": reading["decimal"]}
         points = measured_points(measured, glasses, **options)
         show_notes(f"{measured}: {note}" for note in points.notes)
         return glasses, points
     try:
-        points = measured_glasses(table, basis, Converter(table, *units), reading, predictions=False)
+        points = measured_glasses(Converter(table, *units), basis, reading, predictions=False)
     except NoMeasurementsError:
         return glasses, None
     except InputError as error:
@@ -150,18 +150,20 @@ def read_with_points(
     return replace(glasses, notes=points.notes), points
 
 
-@flags.command("properties")
+_PROPERTIES_HELP = f"""{PROPERTY_LABELS[0].upper()}{PROPERTY_LABELS[1:]}.
+
+GLASSES is as for predict. Each property has a 90 % interval and its own verdict on the domain.
+
+\b
+thermo-glass properties "SiO2=72 Na2O=14 CaO=10 MgO=4" --basis wt
+"""
+
+
+@flags.command("properties", help=_PROPERTIES_HELP)
 @click.argument("glasses")
 @flags.model_and_anchor
 @click.option("--only", default="", metavar="NAMES", help="Give these alone: density,index.")
 @flags.units_and_output
 @flags.reading
 def properties_command(output: Output, reading: dict[str, Any], **request: Any) -> None:
-    """Density, expansion, liquidus and its viscosity, Young's modulus, refractive index and Abbe number.
-
-    GLASSES is as for predict. Each property has a 90 % interval and its own verdict on the domain.
-
-    \b
-    thermo-glass properties "SiO2=72 Na2O=14 CaO=10 MgO=4" --basis wt
-    """
     output.emit(properties(**request, **unit_keywords(output.units), progress=True, **reading))

@@ -17,7 +17,7 @@ from thermo_glass.reading.vocabulary import FRACTION, LINEAR, LN, LOG10, PERCENT
 
 # No log10 viscosity is above this, and no temperature of a melt below it.
 _HIGHEST_LEVEL = 20.0
-_MOST_TOKENS_IN_FORMULA = 4
+_MAX_TOKENS_IN_FORMULA = 4
 _HEADERS_SAMPLED = 300
 
 
@@ -120,7 +120,14 @@ class Header:
 
     @cached_property
     def measurand(self) -> Measurand:
-        recognisers = (_curve_quantity, _bare_point, _vft_constant, _structure, _condition, _glass_property)
+        recognisers = (
+            _curve_quantity,
+            _bare_point,
+            _vft_constant,
+            _structure_quantity,
+            _condition,
+            _glass_property,
+        )
         found = (recognise(self) for recognise in recognisers)
         return next(filter(None, found), Measurand(Measure.NOTHING))
 
@@ -210,7 +217,7 @@ def _components_among(tokens: list[str]) -> list[tuple[str, bool, bool]]:
     """Runs of tokens that spell a component, as (component, repaired, qualified)."""
     found, start = [], 0
     while start < len(tokens):
-        for stop in range(min(start + _MOST_TOKENS_IN_FORMULA, len(tokens)), start, -1):
+        for stop in range(min(start + _MAX_TOKENS_IN_FORMULA, len(tokens)), start, -1):
             component, repaired = words.find_component("".join(tokens[start:stop])) or ("", False)
             qualified = stop - start < len(tokens)
             # Among other words, a lone F, S or "lime" is seldom a component.
@@ -357,7 +364,7 @@ def _vft_constant(header: Header) -> Measurand | None:
     return None if rest else replace(constant, could_be_anything=is_bare)
 
 
-def _structure(header: Header) -> Measurand | None:
+def _structure_quantity(header: Header) -> Measurand | None:
     text = header.text.strip()
     if match := words.PHOSPHORUS_QN.fullmatch(text):
         return Measurand(Measure.STRUCTURE, name=f"P_Q{match[1] or match[2]}")
@@ -415,8 +422,8 @@ def _unit_factor(record: GlassProperty, unit: str) -> float:
     letters = re.sub(r"[\W_]", "", words.TEMPERATURE_RANGE.sub("", re.sub(pattern, "", unit)))
     prefix = words.MILLIONTHS.match(letters)
     assert prefix is not None
-    multiple = (
-        10.0 ** math.copysign(int(exponent[1]), record.power) if exponent else 1e-6 if prefix[1] else 1.0
-    )
+    multiple = 1e-6 if prefix[1] else 1.0
+    if exponent:
+        multiple = 10.0 ** math.copysign(int(exponent[1]), record.power)
     rest = letters[prefix.end() :]
     return multiple * (record.factor_of(rest) if rest else 1.0)

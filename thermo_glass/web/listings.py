@@ -1,7 +1,6 @@
 """The answers that list glasses: an uploaded table, a download and a design."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from thermo_glass.errors import InputError
 from thermo_glass.plots.style import subscripted, superscripted
 from thermo_glass.reading.formats import open_table
 from thermo_glass.reading.glasses import GlassTable
-from thermo_glass.reading.headers import Kind, read_header
 from thermo_glass.reading.measured_data import Anchors, NoMeasurementsError, OwnPredictionsError, read_anchors
 from thermo_glass.reading.roles import NoBasisError
 from thermo_glass.reporting.report import report
@@ -23,8 +21,8 @@ from thermo_glass.web.requests import (
     Answer,
     Offered,
     Request,
+    as_one_table,
     editable,
-    joined,
     measured_records,
     page_wording,
 )
@@ -52,7 +50,7 @@ def _file(table: GlassTable, file_format: str, request: Request, offered: Offere
 
 def edited_file(file_format: str, request: Request, offered: Offered) -> bytes | str:
     """The editor's glasses as "csv", "xlsx" or an "html" report."""
-    table, units = joined(request.edited_glasses()), request.units
+    table, units = as_one_table(request.edited_glasses()), request.units
     if not table.valid.any():
         raise InputError(table.errors[0])
     if file_format != "html":
@@ -72,7 +70,7 @@ def uploaded_file(file_format: str, content: bytes, request: Request, offered: O
     return _file(request.uploaded_glasses(content), file_format, request, offered)
 
 
-def _rows(frame: pd.DataFrame, glasses: list[Answer]) -> list[Answer]:
+def _listed_glasses(frame: pd.DataFrame, glasses: list[Answer]) -> list[Answer]:
     rows = zip(frame[["glass", "status", "message", "domain"]].to_numpy(), glasses, strict=True)
     return [
         {"name": name, "status": status, "message": page_wording(message), "domain": domain, **glass}
@@ -80,7 +78,7 @@ def _rows(frame: pd.DataFrame, glasses: list[Answer]) -> list[Answer]:
     ]
 
 
-def _read_anchors(content: bytes, request: Request, glasses: GlassTable | None = None) -> Anchors:
+def _uploaded_anchors(content: bytes, request: Request, glasses: GlassTable | None = None) -> Anchors:
     return read_anchors(
         content,
         None if glasses else request.basis,
@@ -94,7 +92,7 @@ def _read_anchors(content: bytes, request: Request, glasses: GlassTable | None =
 def _measurements(content: bytes, request: Request) -> tuple[list[Answer], Anchors | None, list[Remark]]:
     """Measurements that cannot be read do not cost the compositions beside them."""
     try:
-        anchors = _read_anchors(content, request)
+        anchors = _uploaded_anchors(content, request)
         return measured_records(anchors), anchors, []
     except (NoMeasurementsError, OwnPredictionsError):
         return [], None, []
@@ -108,12 +106,11 @@ def _reading_remarks(notes: list[str]) -> list[Remark]:
 
 def _points_alone(content: bytes, request: Request) -> Answer | None:
     """Measurements without compositions are those of the glass in the editor."""
-    headers = open_table(content, request.reading).headers
-    if "glasses" not in request.fields or any(read_header(one).kind is Kind.COMPONENT for one in headers):
+    if open_table(content, request.reading).has_components or "glasses" not in request.fields:
         return None
     glass = request.edited_glasses()[0]
     try:
-        anchors = _read_anchors(content, request, glass)
+        anchors = _uploaded_anchors(content, request, glass)
     except (NoMeasurementsError, OwnPredictionsError):
         return None
     notes = [f"it has no compositions, so its measurements are taken as those of {glass.names[0]}"]
@@ -125,7 +122,7 @@ def _points_alone(content: bytes, request: Request) -> Answer | None:
 def _typed_with_measurements(content: bytes, request: Request) -> GlassTable | None:
     """The glass of a text such as "SiO2=72 Na2O=14 CaO=14 Tg=535C", which only the anchors' reader takes."""
     try:
-        anchors = _read_anchors(content, request)
+        anchors = _uploaded_anchors(content, request)
     except NoBasisError:
         raise
     except InputError:
@@ -133,7 +130,7 @@ def _typed_with_measurements(content: bytes, request: Request) -> GlassTable | N
     part = anchors.viscosities or anchors.properties
     if part is None or len(part.names) > 1:
         return None
-    return replace(GlassTable.of(part.compositions), names=np.array(part.names, dtype=object))
+    return GlassTable.of(part.compositions, part.names)
 
 
 def uploaded_table(content: bytes, request: Request, offered: Offered) -> Answer:
@@ -158,7 +155,7 @@ def uploaded_table(content: bytes, request: Request, offered: Offered) -> Answer
     ]
     isokoms = [name for name in frame if name.startswith("T_log") and name not in first.extras]
     return {
-        "glasses": _rows(frame, glasses),
+        "glasses": _listed_glasses(frame, glasses),
         "quantities": list(map(vars, shown_columns(frame, isokoms))),
         "model": frame["model"].iloc[0],
         "count": len(table),
@@ -192,7 +189,7 @@ def candidates(request: Request, offered: Offered) -> Answer:
     frame = pd.DataFrame([own, *found.to_dict("records")])
     amounts_pct = frame[components].to_numpy()
     stacked = Compositions.from_amounts(components, amounts_pct, basis)
-    rows = _rows(frame, [editable(stacked.take([row]), basis) for row in range(len(frame))])
+    rows = _listed_glasses(frame, [editable(stacked.take([row]), basis) for row in range(len(frame))])
     notes = model.predict(stacked).notes
     for number, row in enumerate(rows):
         row["remarks"] = remarks(row["status"], row["message"], "" if notes is None else notes[number])

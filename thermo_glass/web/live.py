@@ -10,9 +10,10 @@ from thermo_glass.api.component_effects import effects
 from thermo_glass.api.melt_structure import species, structure
 from thermo_glass.arrays import Floats
 from thermo_glass.composition import Basis, Compositions
-from thermo_glass.curves import NAMED_LEVELS, TG_LEVEL
+from thermo_glass.curves import NAMED_LEVELS, TG_LEVEL, default_levels, named_levels
 from thermo_glass.errors import InputError
-from thermo_glass.formulation.region import is_adjustable
+from thermo_glass.formulation.effects import ignored_components
+from thermo_glass.formulation.region import traces_and_volatiles
 from thermo_glass.glass_properties import PROPERTIES
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.changes import Changes
@@ -20,7 +21,7 @@ from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import load_model
 from thermo_glass.plots.distributions import main_species
 from thermo_glass.plots.style import subscripted, temperature_title, typeset_heading, viscosity_title
-from thermo_glass.plots.viscosity import DRAWN_LEVELS, Trace, named_levels, sample_traces
+from thermo_glass.plots.viscosity import DRAWN_LEVELS, Trace, sample_traces
 from thermo_glass.reading.conversion import PLAUSIBLE_K, PLAUSIBLE_LEVELS
 from thermo_glass.reading.glasses import GlassTable
 from thermo_glass.reading.measured_data import doubts
@@ -41,22 +42,19 @@ from thermo_glass.web.requests import (
     Answer,
     Offered,
     Request,
+    as_one_table,
     blank_record,
     editable,
-    joined,
     page_wording,
     plausible,
 )
 from thermo_glass.writing.columns import ERROR, NOTE, WARNING, Units, effect_column, with_interval
-from thermo_glass.writing.results import default_levels, subjects_by_message
+from thermo_glass.writing.results import subjects_by_message
 
 _MAX_SPECIES = 7
 _MAX_MEASURED_DRAWN = 20
 # Less than the rounding of an analysis.
 _SAME_GLASS_MOL_PCT = 0.05
-# A model leaves a component out if this much more of it moves no isokom by as much as this.
-_PROBE_FRACTION = 1e-4
-_NO_CHANGE_K = 1e-6
 
 
 def _json_numbers(values: ArrayLike, decimals: int = 3) -> list[float | None]:
@@ -68,23 +66,24 @@ def prediction(request: Request, offered: Offered) -> Answer:
     """Everything that follows an edit, but for the effects, which the page asks for when edits pause."""
     tables, units = request.edited_glasses(), request.units
     models, anchor_remarks = request.anchored_models(offered)
-    table, readings = joined(tables), [_reading(one) for one in tables]
+    table, feedback = as_one_table(tables), [_editor_feedback(one) for one in tables]
     if not table.valid.any():
-        return {"glasses": readings}
+        return {"glasses": feedback}
     table.warnings[:] = ""  # The editor shows these itself.
-    points, summary = request.measured.points, Summary(table, models, units, request.at_K)
+    points = request.measured.points
+    summary = Summary(table, models, units, request.at_K)
     # Rows stand in for names, which may repeat.
     traces = sample_traces(list(map(str, np.flatnonzero(table.valid))), summary.predictions, points)
-    drawn = [] if points is None else _measured_points(summary, points)
+    drawn = [] if points is None else _drawn_measurements(summary, points)
     rising = [(WARNING, text) for text in doubts(points, {}) if "rises" in text] if points else []
     frame, properties, notes = summary.properties(table)
     property_remarks = [*_further_remarks(summary, frame_remarks(frame)), *notes]
     return {
-        "glasses": readings,
+        "glasses": feedback,
         "series": _series(summary, traces),
         "quantities": list(map(vars, shown_columns(summary.frame, summary.result_columns))),
         "properties": {"quantities": list(map(vars, properties)), "remarks": property_remarks},
-        "speciation": _speciation(summary, request),
+        "speciation": _species_and_structure(summary, request),
         "measured": drawn,
         "change_half_widths_K": _change_half_widths_K(table.compositions, summary.first_model),
         "anchor_remarks": [*rising, *anchor_remarks],
@@ -94,15 +93,14 @@ def prediction(request: Request, offered: Offered) -> Answer:
     }
 
 
-def _reading(table: GlassTable) -> Answer:
+def _editor_feedback(table: GlassTable) -> Answer:
     other: Basis = "mol" if table.basis == "wt" else "wt"
-    amounts = editable(table.compositions, table.basis)["amounts"] if table.valid[0] else []
     return {
         "name": table.names[0],
         "error": page_wording(table.errors[0], "scale it to 100, or correct an amount"),
         "warning": page_wording("; ".join(filter(None, [table.warnings[0], *table.notes]))),
         "converted": editable(table.compositions, other) if table.valid[0] else None,
-        "traces": [oxide for oxide, pct in amounts if not is_adjustable(oxide, round(pct, 9))],
+        "traces": traces_and_volatiles(table.compositions) if table.valid[0] else [],
     }
 
 
@@ -164,10 +162,12 @@ def _exchanged_mol_pct(glasses: Compositions, others: Compositions) -> Floats:
     return 50.0 * np.abs(differences).sum(axis=2)
 
 
-def _measured_points(summary: Summary, points: Measurements) -> list[Answer]:
+def _drawn_measurements(summary: Summary, points: Measurements) -> list[Answer]:
     """The measured glasses nearest to the edited ones. Those that are nearest to one have it as `glass`."""
     distances = _exchanged_mol_pct(summary.table.compositions, points.compositions)
-    first, places, drawn = summary.first_prediction, np.flatnonzero(summary.table.valid), []
+    first = summary.first_prediction
+    places = np.flatnonzero(summary.table.valid)
+    drawn = []
     for row in np.argsort(distances.min(axis=0), kind="stable")[:_MAX_MEASURED_DRAWN].tolist():
         own, nearest = points.glass_index == row, int(distances[:, row].argmin())
         temperature_K, levels = points.temperature_K[own], points.log10_viscosity_Pa_s[own]
@@ -212,7 +212,7 @@ def _further_remarks(summary: Summary, by_row: list[list[Remark]]) -> list[Remar
     ]
 
 
-def _speciation(summary: Summary, request: Request) -> Answer:
+def _species_and_structure(summary: Summary, request: Request) -> Answer:
     table = summary.table
     try:
         typed = request.text("temperature")
@@ -252,7 +252,8 @@ def oxide_effects(request: Request, offered: Offered) -> Answer:
     """Slopes of the first glass by the first model: of its isokoms, or with `properties` of those."""
     table, units = request.edited_glasses()[0], request.units
     label, model = next(iter(request.anchored_models(offered)[0].items()))
-    own, donor = model.predict(table.only()), request.text("replace") or None
+    own = model.predict(table.only())
+    donor = request.text("replace") or None
     if own.errors[0]:
         raise InputError(f"{label} cannot predict this glass")
     of_properties = request.flag("properties")
@@ -267,10 +268,11 @@ def oxide_effects(request: Request, offered: Offered) -> Answer:
         temperature_unit=units.temperature,
         viscosity_unit=units.viscosity,
     )
-    numbers, unknown, columns = number_columns(frame), np.full(len(frame), np.nan), []
+    numbers, unknown = number_columns(frame), np.full(len(frame), np.nan)
     unanchored = load_model() if of_properties else next(iter(request.models(offered).values()))
-    left_out = _left_out(unanchored, table.compositions)
+    left_out = ignored_components(unanchored, table.compositions)
     ignored = np.array([oxide in left_out for oxide in frame["component"]])
+    columns = []
     for name in frame.attrs["quantities"]:
         title, slope = typeset_heading(name), effect_column(name, table.basis, 1)
         values, lows, highs = (numbers.get(one, unknown) * title.scale for one in with_interval(slope))
@@ -304,19 +306,10 @@ def _change_remarks(status: str, message: str) -> list[Remark]:
     return remarks(status, message if status == ERROR else "; ".join(of_change))
 
 
-def _left_out(model: Model, glass: Compositions) -> list[str]:
-    """The components that move nothing in this model, which is not to say that they have no effect."""
-    count = len(glass.components)
-    amounts = glass.fractions + _PROBE_FRACTION * np.eye(count + 1, count)
-    prediction = model.predict(Compositions.from_amounts(glass.components, amounts, glass.basis))
-    isokoms_K = prediction.curves.temperature_K(default_levels(prediction.valid_levels))
-    unmoved = (np.abs(isokoms_K[:-1] - isokoms_K[-1]) < _NO_CHANGE_K).all(axis=1)
-    return list(compress(glass.components, unmoved)) if np.count_nonzero(glass.fractions) > 1 else []
-
-
 def typed_measurement(request: Request) -> Answer:
     """The record of one value, typed in the page's units, that was measured on the request's glass."""
-    table, kind, units = request.edited_glasses()[0], request.text("kind"), request.units
+    table = request.edited_glasses()[0]
+    kind, units = request.text("kind"), request.units
     record = blank_record(table.names[0], table.only())
 
     def number(title: str) -> float:

@@ -17,13 +17,13 @@ from thermo_glass.arrays import Flags, Floats, Integers, Texts
 from thermo_glass.composition import OTHERS, Basis, Compositions, molar_mass_g_mol
 from thermo_glass.formulation.polytope import Polytope
 from thermo_glass.formulation.region import Region
-from thermo_glass.formulation.targets import Estimates, Quantity, Structure, Window, estimate
+from thermo_glass.formulation.targets import Estimates, Quantity, Window, estimate
 from thermo_glass.models.protocol import Differentiable, Linear, Model
 
 Objective = Literal["change", "cost", "waste", "goal"]
 """The least change from the reference, the least cost, the most waste, or an extreme of a prediction."""
 
-_Answer = TypeVar("_Answer")
+_Result = TypeVar("_Result")
 
 # Among glasses of equal cost, loading or goal, the least change wins.
 TIE_BREAK_WEIGHT = 1e-5
@@ -47,7 +47,7 @@ class Goal:
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class DesignRequest:
     """`prices` are per unit mass. `caution` scales the preference for glasses that the model knows."""
 
     model: Model
@@ -56,7 +56,6 @@ class Request:
     objective: Objective = "change"
     prices: Mapping[str, float] | None = None
     caution: float = 1.0
-    structure_of: Structure | None = None
     goal: Goal | None = None
 
     @property
@@ -147,11 +146,11 @@ class ClosedForms(NamedTuple):
     cost: WeightedMean
 
 
-def _memoised(method: Callable[["Problem", Floats], _Answer]) -> Callable[["Problem", Floats], _Answer]:
+def _memoised(method: Callable[["Problem", Floats], _Result]) -> Callable[["Problem", Floats], _Result]:
     """One stage of a search starts where another ended, and the model is most of the cost of both."""
 
     @wraps(method)
-    def look_up(problem: "Problem", z: Floats) -> _Answer:
+    def look_up(problem: "Problem", z: Floats) -> _Result:
         key = method, z.shape, z.tobytes()
         if key not in problem.memo:
             problem.memo[key] = method(problem, z)
@@ -164,7 +163,7 @@ def _memoised(method: Callable[["Problem", Floats], _Answer]) -> Callable[["Prob
 class Problem:
     """A request over the polytope of its region. `ln_width` is computed only `with_widths`."""
 
-    request: Request
+    request: DesignRequest
     polytope: Polytope
     with_widths: bool = False
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
@@ -257,8 +256,7 @@ class Problem:
         return self.request.region.compositions(self.polytope.points(z))
 
     def estimates(self, compositions: Compositions) -> Estimates:
-        model, structure_of = self.request.model, self.request.structure_of
-        return estimate(model, compositions, self._quantities, self._needs_intervals, structure_of)
+        return estimate(self.request.model, compositions, self._quantities, self._needs_intervals)
 
     @_memoised
     def evaluate(self, z: Floats) -> tuple[Responses, Texts]:

@@ -10,14 +10,7 @@ from thermo_glass.arrays import Flags, Floats, Integers
 from thermo_glass.composition import Basis, Compositions
 from thermo_glass.formulation.region import Condition, Rule
 from thermo_glass.formulation.screening.chunks import Chunk
-from thermo_glass.formulation.targets import (
-    Estimates,
-    Quantity,
-    Structure,
-    Window,
-    estimate,
-    window_violations,
-)
+from thermo_glass.formulation.targets import Estimates, Quantity, Window, estimate, window_violations
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import load_model
 
@@ -95,7 +88,7 @@ class Criteria:
     verdicts: tuple[str, ...]
     ranking: Ranking
     keep: int
-    structure_of: Structure | None = None
+    structure_of: None = None  # Unused, but `checkpoint.fingerprint_of` names it.
 
     @cached_property
     def quantities(self) -> list[Quantity]:
@@ -118,7 +111,7 @@ class Criteria:
             return Shortlist(fates=fates)
         glasses, numbers = glasses.take(allowed), np.asarray(chunk.numbers)[allowed]
         with_intervals = any(window.whole_interval for window in self.windows)
-        found = estimate(load_model(self.model), glasses, self.quantities, with_intervals, self.structure_of)
+        found = estimate(load_model(self.model), glasses, self.quantities, with_intervals)
         violations = window_violations(self.windows, found)
 
         predicted = (found.errors == "") & np.isfinite(found.values).all(axis=1)
