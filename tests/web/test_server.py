@@ -402,3 +402,12 @@ def test_the_process_passes_on_errors_is_replaced_if_it_ends_and_leaves_with_the
     worker._connection.close()
     worker._process.join(60)
     assert worker._process.exitcode == 0
+
+
+def test_the_page_reads_the_water_of_an_analysis_as_predict_does(client):
+    andesite = {"SiO2": 58, "Al2O3": 17, "CaO": 8, "MgO": 4, "Na2O": 6, "H2O": 3}
+    amounts = [[oxide, str(amount)] for oxide, amount in andesite.items()]
+    request = body(amounts, models=["giordano2008"], temperature_unit="K")
+    shown = by_name(client.post("/api/predict", json=request).json["quantities"])
+    working_K = predict(andesite, "wt", model="giordano2008", isokoms=3)["T_logPas_3_K"].item()
+    assert shown["working"]["values"] == [f"{working_K:.0f}"]

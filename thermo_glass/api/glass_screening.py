@@ -364,12 +364,7 @@ class FileSource:
         if not best:
             return self._no_rows
         batches, numbers = zip(*self._kept, strict=True)
-        table = stacked(batches)
-        if batches[0].compositions.total_pct is not None:
-            # A model of analyses with water reads the total, and must predict here what it did in the screen.
-            totals_pct = np.concatenate([batch.compositions.total_pct for batch in batches])
-            table = replace(table, compositions=replace(table.compositions, total_pct=totals_pct))
-        return table.take(np.searchsorted(np.concatenate(numbers), best.numbers))
+        return stacked(batches).take(np.searchsorted(np.concatenate(numbers), best.numbers))
 
 
 def _best_frame(table: GlassTable, describe: Callable[[Compositions], Results]) -> pd.DataFrame:

@@ -39,13 +39,13 @@ PROPERTY_NOISE = 0.03
 # what they predict, and this many of its own.
 _CONTRADICTION_Z, _CONTRADICTION_NOISES = 5.0, 8.0
 # Only those can be contradicted whose variance the others cut by this factor.
-_LEAST_VARIANCE_RATIO = 2.0
+_MIN_VARIANCE_RATIO = 2.0
 # A measurement is doubted if it is this many standard errors from the model, and this far as a logarithm.
 _SURPRISE_Z, _SURPRISE_LN = 5.0, 0.08
 # A curve is whole if it has points up to the first level, and from the second.
 _MELT_LEVEL, _SOFT_LEVEL = 5.0, 6.5
-_MOST_JUDGED, _MOST_NAMED = 500, 10
-_MOST_POINTS_OF_GLASS, _THINNED_SPACING = 60, 0.5
+_MAX_JUDGED, _MAX_NAMED = 500, 10
+_MAX_POINTS_OF_GLASS, _THINNED_SPACING = 60, 0.5
 # What the shared error, a glass's own and a point's may be multiplied by, where the anchors call for it.
 _SCALES = {"shared": (1.0, 2.0, 4.0), "own": (0.5, 1.0, 2.0, 4.0), "noise": (1.0, 2.0, 4.0, 8.0, 16.0)}
 _PRICE_OF_DOUBLING = 1.5
@@ -143,7 +143,7 @@ class _LeaveOneOut:
         precisions = np.where(is_suspect, np.concatenate([self._precision.diagonal(), of_glasses]), np.nan)
         self.misses = np.concatenate([process_weights, process_weights @ members]) / precisions
         self.z = np.abs(self.misses) * np.sqrt(precisions)
-        self.is_well_predicted = precisions * self._prior_variances > _LEAST_VARIANCE_RATIO
+        self.is_well_predicted = precisions * self._prior_variances > _MIN_VARIANCE_RATIO
 
     def points_of(self, suspect: int) -> Integers:
         glass = suspect - len(self._scores)
@@ -174,7 +174,7 @@ def _contradictions(points: _AnchorPoints) -> tuple[Flags, list[str]]:
     may_be_blamed = np.repeat([True, len(points.names) > 3], [count, len(points.names)])
     suspects: list[tuple[Integers, str]] = []
     confirmed = 0
-    while len(suspects) < min(confirmed + 3, count // 4, 3 * _MOST_NAMED):
+    while len(suspects) < min(confirmed + 3, count // 4, 3 * _MAX_NAMED):
         z = np.where(trial.is_well_predicted & may_be_blamed, trial.z, 0.0)
         worst = int(z.argmax())
         rows, is_point = trial.points_of(worst), worst < count
@@ -197,7 +197,7 @@ def _contradictions(points: _AnchorPoints) -> tuple[Flags, list[str]]:
 def _with_scatter(points: _AnchorPoints) -> GaussianProcess:
     """The process with those `_SCALES` that give the greatest penalised marginal likelihood."""
     process, scores = points.process()
-    judged = np.argsort(points.glass_index, kind="stable")[:_MOST_JUDGED]
+    judged = np.argsort(points.glass_index, kind="stable")[:_MAX_JUDGED]
     parts = [
         part[np.ix_(judged, judged)] for part in (*process.observed_covariances(), np.diag(process.noise**2))
     ]
@@ -235,8 +235,8 @@ def _surprises(points: _AnchorPoints) -> list[str]:
 
 
 def _few(notes: list[str]) -> list[str]:
-    more = len(notes) - _MOST_NAMED
-    return notes if more <= 0 else [*notes[:_MOST_NAMED], f"and {more:,} more like it"]
+    more = len(notes) - _MAX_NAMED
+    return notes if more <= 0 else [*notes[:_MAX_NAMED], f"and {more:,} more like it"]
 
 
 def _fit(points: _AnchorPoints, notes: list[str]) -> tuple[GaussianProcess, _AnchorPoints]:
@@ -306,7 +306,7 @@ def _usable(points: _AnchorPoints, errors: Texts, model: Model, notes: list[str]
 def _thinned(points: _AnchorPoints, levels: Floats, usable: Flags) -> Flags:
     """Of an instrument's dense log, the median point of each short stretch."""
     counts = np.bincount(points.glass_index)
-    most = min(_MOST_POINTS_OF_GLASS, max(12, MAX_OBSERVATIONS // len(counts)))
+    most = min(_MAX_POINTS_OF_GLASS, max(12, MAX_OBSERVATIONS // len(counts)))
     is_Tg = points.weights[:, -1] != 0.0
     dense = np.flatnonzero(usable & (counts[points.glass_index] > most) & ~is_Tg)
     keys = np.c_[points.glass_index[dense], np.floor(levels[dense] / _THINNED_SPACING)]

@@ -98,10 +98,16 @@ class GlassTable:
 
 def stacked(tables: Sequence[GlassTable]) -> GlassTable:
     """The rows of several tables, one after another and in the basis of the first."""
+    parts, basis = [table.compositions for table in tables], tables[0].basis
+    # A model of analyses with water reads their totals, which hold only in the basis that they were given in.
+    totals_pct = [
+        part.total_pct if part.total_pct is not None and part.basis == basis else np.full(len(part), np.nan)
+        for part in parts
+    ]
     return GlassTable(
         names=np.concatenate([table.names for table in tables]),
         index=tables[0].index.append([table.index for table in tables[1:]]),
-        compositions=Compositions.stack([table.compositions for table in tables], tables[0].basis),
+        compositions=replace(Compositions.stack(parts, basis), total_pct=np.concatenate(totals_pct)),
         errors=np.concatenate([table.errors for table in tables]),
         warnings=np.concatenate([table.warnings for table in tables]),
         total_pct=np.concatenate([table.total_pct for table in tables]),

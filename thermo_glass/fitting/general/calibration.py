@@ -28,8 +28,8 @@ _USUAL_MULTIPLES = {
     "VFT_T0_K": 4000.0,
 }
 # A floor under the powers of the two gaps makes every interval widen away from the data.
-_LEAST_POWERS = [0.05, 0.15, 0.0, 0.0]
-_FEWEST_FOR_A_QUANTILE = 20
+_MIN_POWERS = [0.05, 0.15, 0.0, 0.0]
+_MIN_FOR_A_QUANTILE = 20
 # The pinball loss is rounded over this much of the log error, and weighed so much against the prior.
 _ROUNDING, _DATA_WEIGHT = 0.05, 5.0
 
@@ -54,7 +54,7 @@ def _upper_quantile(
         value = _DATA_WEIGHT * weights @ pinball + 0.5 * (unknowns - usual) @ prior_gradient
         return value, prior_gradient - _DATA_WEIGHT * (weights * by_excess) @ design
 
-    bounds = [(-15.0, 15.0)] * count + [(least, 2.0) for least in _LEAST_POWERS * sets]
+    bounds = [(-15.0, 15.0)] * count + [(least, 2.0) for least in _MIN_POWERS * sets]
     best = optimize.minimize(objective, usual, jac=True, method="L-BFGS-B", bounds=bounds).x.round(4)
     return best[:count], best[count:]
 
@@ -80,7 +80,7 @@ def calibrate_curves(labels: Labels, outputs: Floats, covariates: Floats) -> Int
     fitted, multiples = IntervalModel(profile, powers.reshape(2, -1), {}), dict(_USUAL_MULTIPLES)
     for name, misses in _derived_errors(labels.take(labels.kind != TG), curves).items():
         known = np.isfinite(misses)
-        if known.sum() >= _FEWEST_FOR_A_QUANTILE:
+        if known.sum() >= _MIN_FOR_A_QUANTILE:
             ratios = np.abs(misses[known]) / fitted.half_width(covariates[known, :2], DERIVED[name][0])[:, 0]
             multiples[name] = round(float(np.quantile(ratios, COVERAGE)), 3)
     return IntervalModel(profile, fitted.powers, multiples)

@@ -33,7 +33,7 @@ FAMILIES = {
 }
 MIXTURES = tuple(FAMILIES)[:3]
 BASES = ("species", "oxide")
-_FEWEST_FOR_NETWORKS, _LARGE_SET = 60, 2000
+_MIN_FOR_NETWORKS, _LARGE_SET = 60, 2000
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def settings_for(glasses: int) -> Settings:
         data_weights=(40.0, 400.0),
         regression_steps=60,
         folds=5,
-        hidden=(32, 32) if glasses >= _FEWEST_FOR_NETWORKS else (),
+        hidden=(32, 32) if glasses >= _MIN_FOR_NETWORKS else (),
         epochs=max(100, min(250, 80_000 // glasses)),
         regression_share=1.0,
         centre_radius=0.05,

@@ -28,7 +28,7 @@ from thermo_glass.models.general.link import curves_of
 from thermo_glass.models.general.model import GeneralModel, from_document
 from thermo_glass.models.general.neighbours import TG, Neighbourhood, nearest, neighbourhood
 
-FEWEST_GLASSES = 5
+MIN_GLASSES = 5
 _CHUNK_GLASSES, _CLUSTERED_AT_ONCE = 4096, 500
 # A half-fitted Tg is no guide beyond these.
 _TRIAL_TG_K = (400.0, 1500.0)
@@ -41,7 +41,7 @@ _COARSER_WITHOUT_CURVE = 1.3
 # The roots of a centre's fractions are rounded to this, so that a model lists no one's composition.
 _ROOT_STEP = 0.02
 # In typical errors: one wild series must not widen every interval around it.
-_LARGEST_TALLIED_ERROR = 8.0
+_MAX_TALLIED_ERROR = 8.0
 
 
 def _describe(
@@ -93,7 +93,7 @@ class _Clusters:
 
     def tallies(self, labels: Labels, outputs: Floats) -> Floats:
         """(centres, 2, kinds): the weight of the measurements at each centre, and their weighted errors."""
-        errors = np.minimum(np.abs(labels.residuals(outputs)), _LARGEST_TALLIED_ERROR)
+        errors = np.minimum(np.abs(labels.residuals(outputs)), _MAX_TALLIED_ERROR)
         tallies = np.zeros((len(self.centres), 2, outputs.shape[1]))
         for layer, values in enumerate((labels.weight, labels.weight * errors)):
             np.add.at(tallies[:, layer], (self._cluster_of[labels.glass], labels.kind), values)
@@ -254,9 +254,9 @@ def train(measurements: Measurements, basis: str = "species") -> GeneralModel:
         raise InputError(f"a glass cannot be fitted: {failures[0]}")
     fractions = on_oxides(measurements.compositions, load_database().oxides).oxide_fractions
     melts = np.unique(fractions.round(4), axis=0, return_inverse=True)[1].ravel()
-    if (count := melts.max() + 1) < FEWEST_GLASSES:
+    if (count := melts.max() + 1) < MIN_GLASSES:
         raise InputError(
-            f"training needs {FEWEST_GLASSES} glasses or more, not {count}; adapt a shipped model instead"
+            f"training needs {MIN_GLASSES} glasses or more, not {count}; adapt a shipped model instead"
         )
     # A user's file names no sources, so each melt stands for itself.
     data = TrainingSet(

@@ -199,7 +199,7 @@ def _format_1_settings(criteria: Criteria, model: Model, region_settings: str) -
 def fingerprint_of(criteria: Criteria, region_settings: str) -> Fingerprint:
     """Of everything but the glasses themselves."""
     model = load_model(criteria.model)
-    settings = json.dumps([_plain(replace(criteria, model="", structure_of=None)), region_settings]).encode()
+    settings = json.dumps([_plain(replace(criteria, model="")), region_settings]).encode()
     sources = {"model": _hash(_content(model))}
     if borrowed_properties(model, physical_names(criteria.quantities)):
         sources["model that gives the properties"] = _hash(_content(load_model()))

@@ -88,7 +88,6 @@ class Criteria:
     verdicts: tuple[str, ...]
     ranking: Ranking
     keep: int
-    structure_of: None = None  # Unused, but `checkpoint.fingerprint_of` names it.
 
     @cached_property
     def quantities(self) -> list[Quantity]:
