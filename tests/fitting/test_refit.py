@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from thermo_glass import load_model
+from thermo_glass import InputError, load_model
 from thermo_glass.fitting.anchoring import anchor
 from thermo_glass.models.protocol import Refittable
 from thermo_glass.validation.scores import residuals
@@ -34,3 +34,8 @@ def test_an_anchored_model_takes_new_anchors_in_place_of_its_own(soda_limes):
 
 def test_a_model_of_fixed_coefficients_has_no_refit():
     assert not isinstance(load_model("lyon1974"), Refittable)
+
+
+def test_a_file_must_be_read_first():
+    with pytest.raises(InputError, match="read_measurements"):
+        load_model("hrma2012-A").refit("melts.csv")

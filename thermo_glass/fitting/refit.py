@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from thermo_glass.errors import InputError
 from thermo_glass.fitting.anchoring import anchor
 from thermo_glass.fitting.general.training import train
 from thermo_glass.fitting.hrma import fit_terms, prepare
@@ -17,6 +18,10 @@ from thermo_glass.models.protocol import Model
 
 def refit(model: Model, measurements: Measurements) -> Model:
     """What `RefitMixin.refit` does for each of our kinds of model."""
+    if not isinstance(measurements, Measurements):
+        raise InputError(
+            f"refit takes what thermo_glass.read_measurements returns, not {type(measurements).__name__}"
+        )
     if isinstance(model, AnchoredModel):
         return anchor(model.base, measurements)
     if isinstance(model, GeneralModel | FormatOneModel):
