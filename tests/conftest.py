@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from openpyxl import Workbook
+from threadpoolctl import threadpool_limits
 
 from thermo_glass import load_model
 from thermo_glass.arrays import blank_texts
@@ -13,6 +14,12 @@ from thermo_glass.cli.main import main
 from thermo_glass.composition import Compositions
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.protocol import PropertyEstimate, PropertyPrediction
+
+
+def pytest_configure():
+    """The matrices are small, so more BLAS threads only spin, here and in the processes that tests start."""
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    threadpool_limits(1)
 
 
 @pytest.fixture(scope="session")
