@@ -5,7 +5,7 @@ import pytest
 
 from thermo_glass import InputError, load_model
 from thermo_glass.composition import Compositions
-from thermo_glass.fitting.general.calibration import calibrate_curves
+from thermo_glass.fitting.general.interval_widths import calibrate_curves
 from thermo_glass.fitting.general.loss import TrainingSet, labels_of
 from thermo_glass.fitting.general.networks import fit_network
 from thermo_glass.fitting.general.settings import Settings, descriptors_for

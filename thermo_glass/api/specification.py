@@ -68,7 +68,7 @@ def glass_results(
 ) -> Results:
     """Composition, then a fresh prediction: the columns of `predict`, and every quantity aimed at.
 
-    `also` names physical properties that are only shown: they have no say in `domain` or the warnings.
+    `also` names physical properties that are only shown: they do not bear on `domain` or the warnings.
     """
     prediction, aimed = model.predict(glasses), list(quantities)
     levels = {*default_levels(prediction.valid_levels), *(q.at for q in aimed if q.kind == "isokom")}

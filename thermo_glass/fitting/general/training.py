@@ -11,7 +11,7 @@ from thermo_glass.arrays import Flags, Floats
 from thermo_glass.curves import FROZEN_LEVEL
 from thermo_glass.equilibrium import solve
 from thermo_glass.errors import InputError
-from thermo_glass.fitting.general.calibration import calibrate_curves, calibrate_property
+from thermo_glass.fitting.general.interval_widths import calibrate_curves, calibrate_property
 from thermo_glass.fitting.general.linear_part import fit_regression
 from thermo_glass.fitting.general.loss import LOWEST_LEVEL, Labels, TrainingSet, labels_of
 from thermo_glass.fitting.general.networks import fit_network
