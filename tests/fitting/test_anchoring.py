@@ -202,7 +202,14 @@ def test_a_saved_or_pickled_model_gives_the_same(name, curve, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "damage", [{"residuals": [0.0]}, {"glass_index": [9] * 7}, {"lengths": [0, 0]}, {"metric": {}}]
+    "damage",
+    [
+        {"residuals": [0.0]},
+        {"glass_index": [9] * 7},
+        {"lengths": [0, 0]},
+        {"metric": {}},
+        {"noise": [2e6] * 7},
+    ],
 )
 def test_a_damaged_file_is_refused(curve, tmp_path, damage):
     document = json.loads(model_text(anchor(load_model("lyon1974"), curve)))

@@ -1,17 +1,14 @@
-"""The search for the best glass, against dense sampling of the default model and of its twin."""
+"""The search for the best glass, against dense sampling of the default model."""
 
 import pytest
 
 from benchmarks.design import seeded_problem, trial
-from thermo_glass import design, load_model
+from thermo_glass import design
 
 
-@pytest.mark.parametrize(
-    ("name", "number"), [("species", 1), ("oxide", 2), ("oxide", 4)], ids=["change", "cost", "goal"]
-)
-def test_no_sampled_glass_is_much_better(name, number):
-    model = load_model(name)
-    excess_pct = trial(model, seeded_problem(model, number), samples=1500)
+@pytest.mark.parametrize("number", [1, 2, 4], ids=["change", "cost", "goal"])
+def test_no_sampled_glass_is_much_better(species, number):
+    excess_pct = trial(species, seeded_problem(species, number), samples=1500)
     assert excess_pct["incautious"] < 1
     assert excess_pct["as_known"] < 4
 

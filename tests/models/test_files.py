@@ -148,7 +148,13 @@ def test_a_file_of_format_1_still_gives_what_it_gave():
 
 @pytest.mark.parametrize(
     "damage",
-    [{"backbone": [[0.0, 0.0, 0.0]]}, {"kernel_length": 0}, {"networks": [[]]}, {"oxides": ["SiO2"]}],
+    [
+        {"backbone": [[0.0, 0.0, 0.0]]},
+        {"kernel_length": 0},
+        {"networks": [[]]},
+        {"oxides": ["SiO2"]},
+        {"glass_checksums": []},
+    ],
 )
 def test_a_damaged_file_of_format_1_is_refused(damage, tmp_path):
     (tmp_path / "model.json").write_text(json.dumps(json.loads(SAVED.read_text()) | damage))
@@ -173,6 +179,7 @@ def zeros(count):
         ({"centres": {"shape": [1, 64], "packed": "?"}}, "centres is damaged"),
         ({"centres": {"shape": [10**9, 64], "packed": zeros(1)}}, "numbers at most"),
         ({"networks": [[]]}, "layers"),
+        ({"networks": [[[[0.0]]]] * 33}, "32 networks at most"),
         ({"mixtures": ["salts"]}, "among its families"),
         ({"network_say": 2.0}, "from 0 to 1"),
         ({"properties": {"colour": {}}}, "colour"),

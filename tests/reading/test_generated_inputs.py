@@ -15,7 +15,7 @@ from thermo_glass.api.inspection import inspect
 from thermo_glass.composition import OTHERS, molar_mass_g_mol
 from thermo_glass.errors import InputError
 from thermo_glass.reading.glasses import read_glasses
-from thermo_glass.reading.headers import CURVE_MEASURES, Kind, read_header
+from thermo_glass.reading.headers import CURVE_MEASURES, Kind, Measure, read_header
 from thermo_glass.reading.table import TEXT, Cell, read_cell, read_numbers
 from thermo_glass.reading.vocabulary import known_components
 
@@ -67,7 +67,7 @@ def test_a_slip_in_a_header_never_loses_its_oxide_in_silence():
 def test_any_header_is_classified(text):
     header = read_header(text)
     assert (header.kind is Kind.COMPONENT) == bool(header.component)
-    assert not (header.component and header.measurand.measure in CURVE_MEASURES)
+    assert not (header.component and header.measurand.measure in (*CURVE_MEASURES, Measure.ENERGY))
 
 
 @seeded

@@ -123,10 +123,13 @@ def packed(values: Any, dtype: str = "<f4") -> dict[str, Any]:
 
 
 class ArrayReader:
-    """Reads a document's arrays, packed or plain, checks their shapes and ranges, and bounds their size."""
+    """Reads a document's arrays, packed or plain, checks their shapes and ranges, and bounds their size.
 
-    def __init__(self, document: Mapping[str, Any]) -> None:
-        self._document, self._numbers_left = document, _MAX_NUMBERS
+    With `lists_only`, an array must be written out and may not be empty.
+    """
+
+    def __init__(self, document: Mapping[str, Any], lists_only: bool = False) -> None:
+        self._document, self._lists_only, self._numbers_left = document, lists_only, _MAX_NUMBERS
 
     def __call__(self, key: str, *shape: int | None, **limits: Any) -> Floats:
         return self.checked(self._document[key], key, *shape, **limits)
@@ -141,6 +144,8 @@ class ArrayReader:
         dtype: str = "<f4",
     ) -> Floats:
         """None in `shape` allows any length."""
+        if self._lists_only and (isinstance(content, dict) or np.size(content) == 0):
+            raise ValueError(f"{name} has the wrong shape")
         array = np.array(
             self._unpacked(content, name, dtype) if isinstance(content, dict) else content, float
         )

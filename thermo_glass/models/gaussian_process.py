@@ -9,7 +9,7 @@ anchors; a saved model keeps those that it was made with.
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,7 @@ _KNOTS = (np.arange(SPLINES) - 1.0) / (SPLINES - 3)
 # Kinks are larger in the most fluid melt, where the forms of a curve, VFT and MYEGA, part ways.
 _BEND_LENGTH, _FLUID_KINKS = 0.3, 8.0
 _CELLS_AT_ONCE = 4_000_000
+_MAX_MAGNITUDE = 1e6
 
 Constants = Mapping[str, Any]
 """The content of `covariance.json`."""
@@ -377,7 +378,7 @@ class GaussianProcess:
     @classmethod
     def from_document(cls, document: Mapping[str, Any], size: int, rules: AnchorRules) -> "GaussianProcess":
         """`size` is the number of coefficients."""
-        read = ArrayReader(document)
+        read = partial(ArrayReader(document, lists_only=True), low=-_MAX_MAGNITUDE, high=_MAX_MAGNITUDE)
         glasses = Compositions.from_amounts(document["components"], document["mole_fractions"], "mol")
         residuals, lengths = read("residuals", None), read("lengths", None, low=1e-6)
         count = len(residuals)

@@ -28,7 +28,7 @@ TYPICAL_LN_T_ERROR = 0.02
 # Glasses in one pass through the networks, which then stays in the processor's cache.
 _BLOCK_GLASSES = 128
 _MAX_SUBSYSTEMS_KEPT = 16
-_MAX_NETWORKS, _MAX_LAYERS = 64, 8
+_MAX_LAYERS = 8
 
 
 def squareplus(values: Floats) -> tuple[Floats, Floats]:
@@ -60,9 +60,11 @@ class Perceptron:
         return values @ self.layers[-1][:-1] + self.layers[-1][-1]
 
 
-def read_ensemble(networks: Any, inputs: int, outputs: int, read: ArrayReader) -> tuple[Perceptron, ...]:
-    if len(networks) > _MAX_NETWORKS or not all(0 < len(layers) <= _MAX_LAYERS for layers in networks):
-        raise ValueError(f"it may have {_MAX_NETWORKS} networks at most, each of 1 to {_MAX_LAYERS} layers")
+def read_ensemble(
+    networks: Any, inputs: int, outputs: int, read: ArrayReader, max_networks: int
+) -> tuple[Perceptron, ...]:
+    if len(networks) > max_networks or not all(0 < len(layers) <= _MAX_LAYERS for layers in networks):
+        raise ValueError(f"it may have {max_networks} networks at most, each of 1 to {_MAX_LAYERS} layers")
     ensemble = []
     for layers in networks:
         matrices, width = [], inputs

@@ -71,6 +71,7 @@ _COVARIATES, _TYPICAL_MISFIT = 5, 0.01
 _EDGE_DISTANCE, _OUTSIDE_DISTANCE = 0.30, 0.50
 _EDGE_EXCESS, _OUTSIDE_EXCESS = 0.005, 0.03
 _EDGE_FOREIGN, _EDGE_FLUX = 0.01, 0.003
+_MAX_NETWORKS = 64
 
 
 def _units_of(record: Species) -> list[float]:
@@ -369,7 +370,7 @@ class FormatOneModel(RefitMixin):
 
 
 def from_document(document: Mapping[str, Any]) -> FormatOneModel:
-    read, units = ArrayReader(document), tuple(document["structural_units"])
+    read, units = ArrayReader(document, lists_only=True), tuple(document["structural_units"])
     database = None if document["database"] is None else Database.from_document(document["database"])
     if tuple(document["oxides"]) != OXIDES or (database is not None and database.oxides != OXIDES):
         raise ValueError("its oxides are not those of a general model")
@@ -385,6 +386,7 @@ def from_document(document: Mapping[str, Any]) -> FormatOneModel:
         read("kernel_fine_weights", len(centres), 3),
         read("kernel_tallies", len(centres), 4, low=0.0),
     )
+    inputs = 2 * (len(OXIDES) + len(_FAMILIES) + len(units))
     lowest, highest = np.sort(read("levels", 2)).tolist()
     training = TrainingRange(
         read("highest_fractions", len(OXIDES), low=0.0, high=1.0)[None],
@@ -397,7 +399,7 @@ def from_document(document: Mapping[str, Any]) -> FormatOneModel:
         database.without_corrections() if database and units else None,
         read("backbone", len(database.formulas if database else OXIDES) + len(_MIXTURES), 3),
         kernel,
-        read_ensemble(document["networks"], 2 * (len(OXIDES) + len(_FAMILIES) + len(units)), 3, read),
+        read_ensemble(document["networks"], inputs, 3, read, _MAX_NETWORKS),
         float(read("network_say", low=0.0, high=1.0)),
         float(read("network_replaced", low=0.01, high=1.0)),
         IntervalModel.from_document(document, _COVARIATES),

@@ -32,6 +32,7 @@ from thermo_glass.models.protocol import (
 CHUNK_GLASSES = 1024
 UNSOLVED = "the species could not be solved at any Tg"
 _STEP_MOL, _STEP_TOLERANCE_K = 1e-6, 1e-7
+_MAX_NETWORKS = 32
 _MELTS_ALONE = "Tg is a guess, whatever its interval: the model was fitted to melts alone"
 
 
@@ -267,7 +268,7 @@ def from_document(document: Mapping[str, Any]) -> GeneralModel:
     estimator = Estimator(
         descriptors,
         read("regression", len(descriptors.components) + len(descriptors.mixtures), outputs),
-        read_ensemble(document["networks"], inputs, outputs, read),
+        read_ensemble(document["networks"], inputs, outputs, read, _MAX_NETWORKS),
         float(read("regression_kept", low=0.0, high=1.0)),
         float(read("network_say", low=0.0, high=1.0)),
         read_constants(Fade, rules["fade"], 0.0, 100.0),
