@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import click
@@ -30,6 +31,7 @@ FIGURE_1_GLASSES = [f"NKCzZ{zirconia}" for zirconia in (1, 3, 5, 7)]
 PIVOT_K = 850.0
 
 
+@cache
 def table4_mmol() -> pd.DataFrame:
     return pd.read_csv(Path(__file__).parent / "data" / "chromcikova2013_species_mmol.csv", index_col="glass")
 

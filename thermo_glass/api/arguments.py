@@ -4,10 +4,11 @@ import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from species_db import Database
 from thermo_glass.errors import InputError
 from thermo_glass.models.protocol import Model
 from thermo_glass.reading.limits import MAX_FORMULA_CHARACTERS
@@ -16,11 +17,8 @@ from thermo_glass.reading.vocabulary import TOTAL_IRON, find_component, nearest_
 from thermo_glass.units import MAX_TEMPERATURES, temperatures_K
 from thermo_glass.writing.columns import Units
 
-if TYPE_CHECKING:
-    from species_db import Database
-
 ModelSource = str | Path | Model
-DatabaseSource: TypeAlias = "str | Path | Database"
+DatabaseSource = str | Path | Database
 Names = str | Sequence[str]
 Values = float | str | Sequence[float | str]
 """Levels of viscosity, or temperatures: one, a list, or a text with commas between them."""

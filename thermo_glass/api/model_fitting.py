@@ -25,7 +25,7 @@ from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.fitting import anchoring
 from thermo_glass.fitting.general.training import train, trainable
-from thermo_glass.fitting.stepwise import shared_levels
+from thermo_glass.fitting.stepwise import covering_database, fit_isokom_regression, shared_levels
 from thermo_glass.measurements import MeasuredProperties, Measurements
 from thermo_glass.models.files import model_text
 from thermo_glass.models.properties import borrowing_notes
@@ -312,7 +312,6 @@ class _MethodResult:
 
 
 def _stepwise(data: MeasuredGlasses, terms: str, database: DatabaseSource | None) -> _MethodResult:
-    from thermo_glass.fitting.stepwise import covering_database, fit_isokom_regression
 
     species = None
     if terms == "species":

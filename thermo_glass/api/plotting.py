@@ -17,8 +17,8 @@ from thermo_glass.errors import InputError
 from thermo_glass.measurements import Measurements
 from thermo_glass.models.protocol import Model
 from thermo_glass.models.registry import DEFAULT_MODEL, load_model
-from thermo_glass.plots.style import subscripted
-from thermo_glass.plots.viscosity import sample_traces
+from thermo_glass.plots.style import axis_or_new, note_left_out, subscripted
+from thermo_glass.plots.viscosity import draw_viscosity, sample_traces
 from thermo_glass.reading.glasses import GlassTable, Source, read_glasses
 from thermo_glass.reading.keywords import Reading
 from thermo_glass.reading.measured_data import MeasuredGlasses, read_measurements
@@ -88,8 +88,6 @@ def plot_viscosity(
     >>> ax.get_xlabel()
     'Temperature (°C)'
     """
-    from thermo_glass.plots.style import axis_or_new, note_left_out
-    from thermo_glass.plots.viscosity import draw_viscosity
 
     units, models = Units(temperature_unit, viscosity_unit), overlaid_models(model)
     table = distinct_glasses(read_glasses(glasses, basis, **reading))

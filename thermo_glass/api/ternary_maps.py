@@ -31,8 +31,10 @@ from thermo_glass.models.registry import DEFAULT_MODEL, load_model
 from thermo_glass.plots.style import (
     MUTED,
     amount_title,
+    axis_or_new,
     column_title,
     glass_label,
+    literal_label,
     subscripted,
     typeset_heading,
 )
@@ -260,7 +262,6 @@ def plot_ternary(grid: pd.DataFrame, column: str | None = None, *, ax: Axes | No
     >>> grid = ternary("SiO2,Na2O,CaO", "wt", minimum="SiO2=60", model="lakatos1976", steps=10)
     >>> ax = plot_ternary(grid.assign(flux=grid["Na2O"] + grid["CaO"]), "flux")
     """
-    from thermo_glass.plots.style import axis_or_new, literal_label
     from thermo_glass.plots.ternary import draw_ternary
 
     about = grid.attrs

@@ -26,7 +26,6 @@ from thermo_glass.api.model_fitting import (
 from thermo_glass.api.predicting import compare_curves
 from thermo_glass.cli import flags
 from thermo_glass.cli.printing import Output, TitledTable, exit_if_failed, show_notes
-from thermo_glass.cli.structure_commands import Tg_model_option, database_option
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.fitting.hrma import FORMS
@@ -388,9 +387,9 @@ def _models_that_apply(frame: pd.DataFrame, glasses: int) -> str:
 @flags.command("calibrate")
 @click.argument("measurements")
 @click.option("--save", type=flags.OUTPUT_FILE, help="Write the database to this file, for --database.")
-@database_option
+@flags.database
 @click.option("--temperature", metavar="T", help="For rows without their own: 750K.  [default: Tg]")
-@Tg_model_option
+@flags.Tg_model
 @flags.anchor
 @click.option("--prior-scale", default=1.0, show_default=True, help="Above 1 lets the energies move further.")
 @click.option("--group", metavar="HEADER", help="The column that names each row's laboratory or paper.")

@@ -14,6 +14,7 @@ from typing import Any
 
 import click
 
+from species_db import DEFAULT_DATABASE
 from thermo_glass.cli.printing import Output
 from thermo_glass.errors import InputError
 from thermo_glass.models.registry import DEFAULT_MODEL
@@ -170,6 +171,20 @@ _model = click.option(
     show_default=True,
     metavar="NAME|FILE",
     help="A name from 'thermo-glass models', or a file saved by 'fit'.",
+)
+
+Tg_model = click.option(
+    "--model",
+    metavar="NAME|FILE",
+    help="The model that gives Tg.  [default: species; chromcikova2013 for that database]",
+)
+
+database = click.option(
+    "--database",
+    default=DEFAULT_DATABASE,
+    show_default=True,
+    metavar="NAME|FILE",
+    help="general, general-sourced, chromcikova2013, or a database file.",
 )
 
 anchor = click.option(

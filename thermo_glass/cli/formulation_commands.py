@@ -16,14 +16,13 @@ from thermo_glass.api.glass_screening import screen
 from thermo_glass.api.loading import anchored_model
 from thermo_glass.api.ternary_maps import DEFAULT_GRID_STEPS, plot_ternary, ternary
 from thermo_glass.cli import flags
-from thermo_glass.cli.printing import MAX_MESSAGES_SHOWN, Output, exit_if_failed, show_notes, terminal_width
-from thermo_glass.cli.structure_commands import database_option
+from thermo_glass.cli.printing import MAX_MESSAGES_SHOWN, Output, exit_if_failed, show_notes
 from thermo_glass.composition import Basis
 from thermo_glass.curves import NAMED_LEVELS
 from thermo_glass.errors import InputError
 from thermo_glass.reading.glasses import read_glasses
 from thermo_glass.writing.columns import ERROR, INTERVAL_ENDINGS, Units
-from thermo_glass.writing.output import save_figure
+from thermo_glass.writing.output import save_figure, terminal_width
 from thermo_glass.writing.terminal import effects_by_glass, effects_messages, effects_text
 
 _MAX_GLASSES_PLOTTED = 24
@@ -289,7 +288,7 @@ def screen_command(output: Output, reading: dict[str, Any], **request: Any) -> N
 @click.option("--around", metavar="GLASS", help="Zoom in on this glass, and fix its other oxides.")
 @click.option("--mark", metavar="GLASSES", help="Glasses to point out.")
 @flags.model_and_anchor
-@database_option
+@flags.database
 @click.option("--temperature", help="For species and structure: 1200C.  [default: each glass's Tg]")
 @click.option("--steps", default=DEFAULT_GRID_STEPS, show_default=True, help="Grid steps along a side.")
 @flags.units_and_output

@@ -11,7 +11,6 @@ from thermo_glass.api.inspection import CONTENTS, Inspection, inspect
 from thermo_glass.api.melt_structure import database_records, record_rows
 from thermo_glass.cli import flags
 from thermo_glass.cli.printing import Output, TitledTable, exit_if_failed, show_notes
-from thermo_glass.cli.structure_commands import database_option
 from thermo_glass.errors import InputError
 from thermo_glass.models.registry import DEFAULT_MODEL, MODELS
 from thermo_glass.writing.columns import ERROR, OK
@@ -79,7 +78,7 @@ def models_command(output: Output) -> None:
 
 @flags.command("database")
 @click.argument("formulas", nargs=-1)
-@database_option
+@flags.database
 @click.option("--oxides", default="", metavar="OXIDES", help="Only species made of these: Na2O,CaO,SiO2.")
 @click.option(
     "--temperature",

@@ -14,7 +14,6 @@ from thermo_glass.api.loading import anchor_notes, anchored_model, read_anchor_s
 from thermo_glass.cli import flags
 from thermo_glass.cli.predict_commands import read_with_points
 from thermo_glass.cli.printing import Output, exit_if_failed, show_notes
-from thermo_glass.cli.structure_commands import database_option
 from thermo_glass.composition import Basis
 from thermo_glass.errors import InputError
 from thermo_glass.models.registry import DEFAULT_MODEL
@@ -39,7 +38,7 @@ from thermo_glass.writing.columns import ERROR
     help=f"Repeat it to show several side by side.  [default: {DEFAULT_MODEL}]",
 )
 @flags.anchor
-@database_option
+@flags.database
 @click.option(
     "--at",
     type=flags.TEMPERATURES,

@@ -1,6 +1,5 @@
 """How a command's results, notes and failures reach the user."""
 
-import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -13,7 +12,13 @@ import pandas as pd
 
 from thermo_glass.reading.text import printable
 from thermo_glass.writing.columns import ERROR, LEADING_COLUMNS, WARNING, Units
-from thermo_glass.writing.output import choose_format, frame_text, write_atomically, write_frame
+from thermo_glass.writing.output import (
+    choose_format,
+    frame_text,
+    terminal_width,
+    write_atomically,
+    write_frame,
+)
 
 EXIT_SOME_FAILED = 1
 MAX_MESSAGES_SHOWN = 10
@@ -96,10 +101,6 @@ class Output:
         """One table of several, with the conclusion on standard error."""
         self.write(frame)
         click.echo(_prose(conclusion), err=True, nl=False)
-
-
-def terminal_width() -> int:
-    return shutil.get_terminal_size((120, 24)).columns
 
 
 def exit_if_failed(failures: object) -> None:

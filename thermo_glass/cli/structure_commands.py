@@ -6,7 +6,7 @@ from typing import Any
 import click
 import pandas as pd
 
-from species_db import DEFAULT_DATABASE, load_database
+from species_db import load_database
 from thermo_glass.api.melt_structure import DEFAULT_LINE_STEPS, SPECIATION_FUNCTIONS, read_series
 from thermo_glass.cli import flags
 from thermo_glass.cli.printing import Output
@@ -17,27 +17,15 @@ from thermo_glass.speciation import SHARES, SpeciationKind
 from thermo_glass.writing.columns import ERROR, MIN_SHOWN_MOL
 from thermo_glass.writing.output import save_figure
 
-Tg_model_option = click.option(
-    "--model",
-    metavar="NAME|FILE",
-    help="The model that gives Tg.  [default: species; chromcikova2013 for that database]",
-)
-database_option = click.option(
-    "--database",
-    default=DEFAULT_DATABASE,
-    show_default=True,
-    metavar="NAME|FILE",
-    help="general, general-sourced, chromcikova2013, or a database file.",
-)
 _speciation_options = flags.together(
     click.argument("glasses"),
-    database_option,
+    flags.database,
     click.option(
         "--temperature",
         metavar="T",
         help="850K, a list such as Tg,1200C, or a sweep first:last:step, 500C:1200C:50.  [default: Tg]",
     ),
-    Tg_model_option,
+    flags.Tg_model,
     flags.anchor,
     click.option("--to", metavar="GLASS", help="Follow the line from the one glass given to this one."),
     click.option("--steps", type=int, help=f"Glasses on that line.  [default: {DEFAULT_LINE_STEPS}]"),

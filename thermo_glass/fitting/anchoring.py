@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thermo_glass.arrays import Flags, Floats, Integers, Texts
+from thermo_glass.arrays import Flags, Floats, Integers, Texts, capped
 from thermo_glass.composition import Compositions
 from thermo_glass.errors import InputError
 from thermo_glass.glass_properties import PROPERTIES
@@ -234,11 +234,6 @@ def _surprises(points: _AnchorPoints) -> list[str]:
     ]
 
 
-def _few(notes: list[str]) -> list[str]:
-    more = len(notes) - _MAX_NAMED
-    return notes if more <= 0 else [*notes[:_MAX_NAMED], f"and {more:,} more like it"]
-
-
 def _fit(points: _AnchorPoints, notes: list[str]) -> tuple[GaussianProcess, _AnchorPoints]:
     if len(points.residuals) > MAX_OBSERVATIONS:
         count, points = len(points.names), _most_varied(points, MAX_OBSERVATIONS)
@@ -248,7 +243,8 @@ def _fit(points: _AnchorPoints, notes: list[str]) -> tuple[GaussianProcess, _Anc
         )
     kept, contradictions = _contradictions(points)
     points = points.take(kept)
-    notes += _few(contradictions) + _few(_surprises(points))
+    notes += capped(contradictions, "like it", _MAX_NAMED)
+    notes += capped(_surprises(points), "like it", _MAX_NAMED)
     return _with_scatter(points), points
 
 
@@ -293,13 +289,12 @@ def _viscosities(model: Model, measured: Measurements, notes: list[str]) -> tupl
 def _usable(points: _AnchorPoints, errors: Texts, model: Model, notes: list[str]) -> Flags:
     refused = errors != ""
     usable = np.isfinite(points.residuals + points.errors[points.glass_index]) & ~refused[points.glass_index]
-    notes += _few(
-        [f"{points.names[row]} is left out: {errors[row]}" for row in np.flatnonzero(refused)]
-        + [
-            f"{points.label(point)} is left out: {model.name} has no value there"
-            for point in np.flatnonzero(~usable & ~refused[points.glass_index]).tolist()
-        ]
-    )
+    left_out = [f"{points.names[row]} is left out: {errors[row]}" for row in np.flatnonzero(refused)]
+    left_out += [
+        f"{points.label(point)} is left out: {model.name} has no value there"
+        for point in np.flatnonzero(~usable & ~refused[points.glass_index]).tolist()
+    ]
+    notes += capped(left_out, "like it", _MAX_NAMED)
     return usable
 
 

@@ -362,15 +362,11 @@ class AnchoredModel(RefitMixin):
 
     def to_document(self) -> dict[str, Any]:
         """A published model is named, since its coefficients are fixed. Any other is held whole."""
-        document = self.anchors_document()
-        for key, model in (("base", self.base), ("lender", self.lender)):
-            if isinstance(model, Savable):
-                document[key] = model.to_document()
-            elif model is None or model.name in MODELS:
-                document[key] = model and model.name
-            else:
-                raise InputError(f"{self.name} cannot be saved, because {model.name} cannot")
-        return document
+        if not isinstance(self.base, Savable) and self.base.name not in MODELS:
+            raise InputError(f"{self.name} cannot be saved, because {self.base.name} cannot")
+        base = self.base.to_document() if isinstance(self.base, Savable) else self.base.name
+        lender = self.lender.to_document() if isinstance(self.lender, Savable) else None
+        return {**self.anchors_document(), "base": base, "lender": lender}
 
 
 @cache

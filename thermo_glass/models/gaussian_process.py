@@ -188,7 +188,7 @@ def covariance_from(constants: Constants, quantity: str) -> Covariance:
         _along_curve(**sizes[part]) if quantity == VISCOSITY else np.array([[sizes[part] ** 2]])
         for part in ("laboratory", "local", "own")
     )
-    metric, shared = Metric.from_document(constants["metric"]), np.array([laboratory, local])
+    metric, shared = Metric(**constants["metric"]), np.array([laboratory, local])
     lengths = np.array([constants["laboratory_length"], sizes["length"]])
     return Covariance(metric, shared, lengths, own, *constants["reach"])
 
@@ -201,6 +201,7 @@ def fitted_constants() -> Constants:
 
 def checked_constants(constants: Constants) -> Constants:
     """Those of a saved model, if every covariance can be made from them."""
+    Metric.from_document(constants["metric"])
     for quantity in {VISCOSITY, "density_g_cm3", *constants["quantities"]}:
         covariance = covariance_from(constants, quantity)
         if not ((covariance.lengths > 0.0).all() and (covariance.total.diagonal() > 0.0).all()):

@@ -119,7 +119,6 @@ def draw_distribution(
     if along is not None and along not in (components := table.compositions.components):
         raise InputError(f"cannot plot against {along!r}: the glasses have {', '.join(components)}")
     columns = {name: frame[name].to_numpy()[good] for name in names}
-    columns = {name: values for name, values in columns.items() if values.dtype.kind == "f"}
     distribution = _species_distribution(columns) if kind == "species" else _structure_distribution(columns)
 
     fractions = rows.compositions.fractions

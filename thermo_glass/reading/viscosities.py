@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thermo_glass.arrays import Flags, Floats, add_text
-from thermo_glass.curves import NAMED_LEVELS
+from thermo_glass.curves import TG_LEVEL, VFT
 from thermo_glass.errors import InputError
 from thermo_glass.reading.conversion import PLAUSIBLE_K, Converter, kelvin
 from thermo_glass.reading.headers import CURVE_MEASURES, Measurand, Measure
@@ -51,7 +51,7 @@ def read_points(converter: Converter, columns: list[Column]) -> PointColumns | N
     if named:
         converter.notes.append(f"named points are taken as {listed(named)} Pa s")
     transitions_K = _glass_transitions(converter, columns)
-    transitions = [(Tg_K, np.full(len(Tg_K), NAMED_LEVELS["annealing"])) for Tg_K in transitions_K]
+    transitions = [(Tg_K, np.full(len(Tg_K), TG_LEVEL)) for Tg_K in transitions_K]
     # Beside our own isokoms, our VFT constants only repeat them.
     if constants := _vft_columns(without(columns, converter.table.predicted_columns)):
         try:
@@ -214,12 +214,12 @@ def _vft_points(converter: Converter, constants: list[Column], others: Pairs) ->
     per_decade = LN10 if a.scale == LN else 1.0
     A = (-A if is_negated else A) / per_decade + LOG10_PA_S_PER[viscosity_unit]
     B_K = B / per_decade / (1.8 if unit == "F" else 1.0)
-    T0_K, misses_K = kelvin(T0, unit), np.zeros(len(A))
+    curves, misses_K = VFT(A, B_K, kelvin(T0, unit)), np.zeros(len(A))
     with np.errstate(all="ignore"):
-        temperatures_K = T0_K[:, None] + B_K[:, None] / (np.array(_SAMPLED_LEVELS) - A[:, None])
+        temperatures_K = curves.temperature_K(_SAMPLED_LEVELS)
         for measured_K, level in others:
             inside = (level >= _SAMPLED_LEVELS[0]) & (level <= _SAMPLED_LEVELS[-1])
-            on_curve_K = T0_K + B_K / (level - A)
+            on_curve_K = curves.temperature_K(level[:, None])[:, 0]
             misses_K = np.fmax(misses_K, np.where(inside, np.abs(on_curve_K - measured_K), 0.0))
     reached = (temperatures_K >= PLAUSIBLE_K[0]) & (temperatures_K <= PLAUSIBLE_K[1])
     plausible = (_PLAUSIBLE_A[0] < A) & (_PLAUSIBLE_A[1] > A) & reached[:, -1]

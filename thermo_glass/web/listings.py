@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from thermo_glass.api.arguments import unit_keywords
 from thermo_glass.api.glass_design import REFERENCE_PREFIX, design
 from thermo_glass.api.predicting import predict_by_models
 from thermo_glass.composition import Compositions
@@ -61,8 +62,7 @@ def edited_file(file_format: str, request: Request, offered: Offered) -> bytes |
         anchor=request.anchoring.anchors,
         measured=request.measured.points,
         at=request.at_K,
-        temperature_unit=units.temperature,
-        viscosity_unit=units.viscosity,
+        **unit_keywords(units),
     )
 
 
@@ -181,8 +181,7 @@ def candidates(request: Request, offered: Offered) -> Answer:
         limits=request.items("limits", str),
         free=request.items("free", str),
         constraints=request.items("constraints", str),
-        temperature_unit=units.temperature,
-        viscosity_unit=units.viscosity,
+        **unit_keywords(units),
     )
     components, basis = found.attrs["components"], reference.basis
     own: dict[str, Any] = {**found.attrs["reference"], "glass": reference.names[0], "status": OK}

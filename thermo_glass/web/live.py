@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from species_db import load_database
+from thermo_glass.api.arguments import unit_keywords
 from thermo_glass.api.component_effects import effects
 from thermo_glass.api.melt_structure import species, structure
 from thermo_glass.arrays import Floats
@@ -265,8 +266,7 @@ def oxide_effects(request: Request, offered: Offered) -> Answer:
         replace=donor,
         properties="all" if of_properties else None,
         isokoms=None if of_properties else units.shown_level(default_levels(own.valid_levels)).tolist(),
-        temperature_unit=units.temperature,
-        viscosity_unit=units.viscosity,
+        **unit_keywords(units),
     )
     numbers, unknown = number_columns(frame), np.full(len(frame), np.nan)
     unanchored = load_model() if of_properties else next(iter(request.models(offered).values()))

@@ -10,7 +10,7 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -159,7 +159,7 @@ class Request:
             remarks += own_remarks
         return models, list(dict.fromkeys(remarks))
 
-    @property
+    @cached_property
     def measured(self) -> "KeptMeasurements":
         records = self.fields.get("measured")
         return _read_records(json.dumps(records)) if records else KeptMeasurements(None)

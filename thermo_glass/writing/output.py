@@ -66,8 +66,7 @@ def write_frame(
     chosen = choose_format(output_format, path)
     if path is None or str(path) == "-":
         on_screen = sys.stdout.isatty()
-        width = shutil.get_terminal_size((120, 24)).columns
-        sys.stdout.writelines(_text_pieces(frame, chosen, width, progress=not on_screen))
+        sys.stdout.writelines(_text_pieces(frame, chosen, terminal_width(), progress=not on_screen))
         sys.stdout.flush()
     elif chosen == "xlsx":
         from thermo_glass.writing.export import workbook_bytes
@@ -80,6 +79,10 @@ def write_frame(
 def frame_text(frame: pd.DataFrame, output_format: str = "table", width: int = 100) -> str:
     """A frame as "table", "csv" or "json". The index is not written."""
     return "".join(_text_pieces(frame, output_format, width, progress=False))
+
+
+def terminal_width() -> int:
+    return shutil.get_terminal_size((120, 24)).columns
 
 
 def choose_format(output_format: str | None, path: str | Path | None) -> str:

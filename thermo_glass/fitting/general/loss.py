@@ -65,26 +65,28 @@ class Loss(NamedTuple):
 
 
 def _point_errors(constants: Floats, ln_T: Floats, levels: Floats) -> tuple[Floats, Floats]:
-    """Each curve's miss in ln T at its point, and (3, points) slopes of that by A, ln Tg and the bend."""
-    A, Tg_K, bend = constants
+    """Each curve's miss in ln T at its point, and its (3, points) slopes by A, ln Tg and the curvature."""
+    A, Tg_K, curvature = constants
     above_A, measured_ln_u = np.maximum(levels, _FLAT_LEVEL) - A, np.log(Tg_K) - ln_T
     # Newton's method for ln u = ln(Tg / T) where the curve reaches the level, as in `MYEGA.temperature_K`.
     target = np.log(above_A / (TG_LEVEL - A))
-    ln_u = np.minimum(target / (1.0 + bend), 0.05)
+    ln_u = np.minimum(target / (1.0 + curvature), 0.05)
     for _ in range(4):
         u = np.exp(ln_u)
-        ln_u -= (ln_u + bend * (u - 1.0) - target) / (1.0 + bend * u)
+        ln_u -= (ln_u + curvature * (u - 1.0) - target) / (1.0 + curvature * u)
     u = np.exp(ln_u)
-    errors, by_target = measured_ln_u - ln_u, 1.0 / (1.0 + bend * u)
+    errors, by_target = measured_ln_u - ln_u, 1.0 / (1.0 + curvature * u)
     by_A = by_target * (1.0 / above_A - 1.0 / (TG_LEVEL - A))
     slopes = np.array([by_A, np.ones_like(u), by_target * (u - 1.0)])
 
     flat = np.flatnonzero(levels < _FLAT_LEVEL)
-    A, bend, u = A[flat], bend[flat], np.exp(np.minimum(measured_ln_u[flat], 0.0))
-    shape = u * np.exp(bend * (u - 1.0))
+    A, curvature, u = A[flat], curvature[flat], np.exp(np.minimum(measured_ln_u[flat], 0.0))
+    shape = u * np.exp(curvature * (u - 1.0))
     height = (TG_LEVEL - A) * shape
     errors[flat] = (A + height - levels[flat]) / _FLAT_SLOPE
-    slopes[:, flat] = np.array([1.0 - shape, height * (1.0 + bend * u), height * (u - 1.0)]) / _FLAT_SLOPE
+    slopes[:, flat] = (
+        np.array([1.0 - shape, height * (1.0 + curvature * u), height * (u - 1.0)]) / _FLAT_SLOPE
+    )
     return errors, slopes
 
 

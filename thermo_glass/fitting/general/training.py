@@ -205,10 +205,8 @@ def fit_model(data: TrainingSet, basis: str, settings: Settings, name: str) -> t
     covariates = neighbours.error_covariates(in_typical_errors(ensemble.spread))
     scales = {}
     for kind, (key, centre) in enumerate(scale_centres.items(), start=TG + 1):
-        record, width = (
-            PROPERTIES[key],
-            calibrate_property(labels.take(labels.kind == kind), outputs, covariates),
-        )
+        record = PROPERTIES[key]
+        width = calibrate_property(labels.take(labels.kind == kind), outputs, covariates)
         scales[key] = PropertyScale(record.floor, record.per_volume, centre, record.typical_error, *width)
     estimator = Estimator(
         descriptors,

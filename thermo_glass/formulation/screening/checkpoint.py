@@ -164,7 +164,7 @@ def _plain(value: Any) -> Any:
     return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
-def _format_1_settings(criteria: Criteria, model: Model, region_settings: str) -> bytes:
+def _format_1_settings(criteria: Criteria, content: Any, region_settings: str) -> bytes:
     """Release 0.1.0 hashed the `repr` of its own classes, which is spelt out here. Frozen."""
 
     def several(texts: Iterable[str]) -> str:
@@ -192,7 +192,6 @@ def _format_1_settings(criteria: Criteria, model: Model, region_settings: str) -
         f" sign={ranking.sign!r}, matches={several(map(window, ranking.matches))}),"
         f" keep={criteria.keep!r}, structure_of=None)"
     )
-    content = _content(model) if isinstance(model, Savable) else model.name
     return json.dumps(["0.1.0", content, filters, region_settings]).encode()
 
 
@@ -200,13 +199,15 @@ def fingerprint_of(criteria: Criteria, region_settings: str) -> Fingerprint:
     """Of everything but the glasses themselves."""
     model = load_model(criteria.model)
     settings = json.dumps([_plain(replace(criteria, model="")), region_settings]).encode()
-    sources = {"model": _hash(_content(model))}
+    content = _content(model)
+    sources = {"model": _hash(content)}
     if borrowed_properties(model, physical_names(criteria.quantities)):
         sources["model that gives the properties"] = _hash(_content(load_model()))
     if not any(quantity.kind == "structure" for quantity in criteria.quantities):
         if isinstance(model, AnchoredModel):  # Its base may have no document, and format 1 had no anchors.
             return Fingerprint(settings, sources, b"anchored")
-        return Fingerprint(settings, sources, _format_1_settings(criteria, model, region_settings))
+        known_by = content if isinstance(model, Savable) else model.name
+        return Fingerprint(settings, sources, _format_1_settings(criteria, known_by, region_settings))
     database = load_database()
     chemistry = [database.to_document(), unit_counts(database).tolist()]
     # Checkpoints of release 0.2.0 left out the rule for foreign components, so that rule still is.

@@ -141,17 +141,21 @@ class _Kernel:
     fine_weights: Floats
     tallies: Floats
 
+    @cached_property
+    def _lifted_centres(self) -> Floats:
+        scaled = self.centres / self.length
+        return np.vstack([-2.0 * scaled.T, np.ones(len(scaled)), (scaled * scaled).sum(axis=1)])
+
     def at(self, locations: Floats) -> tuple[Floats, Floats, Floats]:
         """The shift of the parameters; the distance to the nearest centre; sums of one and the tallies."""
-        count, scaled, centres = len(locations), locations / self.length, self.centres / self.length
+        count, scaled = len(locations), locations / self.length
         # With two more coordinates, a product gives squared distances. The tiny offset keeps them positive.
         lifted = np.column_stack([scaled, (scaled * scaled).sum(axis=1) + 1e-12, np.ones(count)])
-        lifted_centres = np.vstack([-2.0 * centres.T, np.ones(len(centres)), (centres * centres).sum(axis=1)])
-        counted = np.column_stack([np.ones(len(centres)), self.tallies])
+        counted = np.column_stack([np.ones(len(self.tallies)), self.tallies])
         shift, least, sums = np.empty((count, 3)), np.empty(count), np.empty((count, 5))
         for first in range(0, count, _BLOCK_GLASSES):
             rows = slice(first, first + _BLOCK_GLASSES)
-            apart = np.sqrt(lifted[rows] @ lifted_centres)
+            apart = np.sqrt(lifted[rows] @ self._lifted_centres)
             least[rows] = apart.min(axis=1)
             decay = np.exp(-apart)
             shift[rows] = ((apart + 1.0) * decay) @ self.weights

@@ -25,7 +25,7 @@ _NODES, _SLOPE_STEP = 24, 1e-5
 
 
 def _parts(parameters: Floats) -> tuple[Floats, ...]:
-    """A, Tg and the bend m / (12 - A) - 1; then the steps on the way to them, which the slopes need."""
+    """A, Tg and the curvature m / (12 - A) - 1; then the steps towards them, which the slopes need."""
     hot, cold, limit = parameters.T
     hot_tanh, limit_tanh = np.tanh(hot / _HOT_RANGE), np.tanh(limit / _LIMIT_RANGE)
     A = _LIMIT_LEVEL + _LIMIT_RANGE * limit_tanh
@@ -34,8 +34,8 @@ def _parts(parameters: Floats) -> tuple[Floats, ...]:
     share = 0.5 + 0.5 * np.tanh(0.5 * _STEEPNESS * (cold - hot))
     ratio = arrhenius + (_MAX_RATIO - arrhenius) * share
     Tg_K = ratio * _HOT_K * np.exp(_HOT_RANGE * hot_tanh)
-    bend = np.log(ratio / arrhenius) / (1.0 - ratio)
-    return A, Tg_K, bend, hot_tanh, limit_tanh, arrhenius, share, ratio
+    curvature = np.log(ratio / arrhenius) / (1.0 - ratio)
+    return A, Tg_K, curvature, hot_tanh, limit_tanh, arrhenius, share, ratio
 
 
 def curves_of(parameters: Floats) -> MYEGA:
@@ -44,13 +44,13 @@ def curves_of(parameters: Floats) -> MYEGA:
     >>> curves_of(np.zeros((1, 3))).temperature_K(HOT_LEVEL).round(6)
     array([[1450.]])
     """
-    A, Tg_K, bend, *_ = _parts(parameters)
-    return MYEGA(A, Tg_K, (TG_LEVEL - A) * (1.0 + bend))
+    A, Tg_K, curvature, *_ = _parts(parameters)
+    return MYEGA(A, Tg_K, (TG_LEVEL - A) * (1.0 + curvature))
 
 
 def constants_with_slopes(parameters: Floats) -> tuple[Floats, Floats]:
-    """A, Tg and the bend as (3, glasses); the slopes of A, ln Tg and the bend, (glasses, 3, parameters)."""
-    A, Tg_K, bend, hot_tanh, limit_tanh, arrhenius, share, ratio = _parts(parameters)
+    """A, Tg and the curvature as (3, glasses); the slopes of A, ln Tg and it, (glasses, 3, parameters)."""
+    A, Tg_K, curvature, hot_tanh, limit_tanh, arrhenius, share, ratio = _parts(parameters)
     d_A = 1.0 - limit_tanh**2
     d_arrhenius = (HOT_LEVEL - TG_LEVEL) / (TG_LEVEL - A) ** 2 * d_A
     d_share = (_MAX_RATIO - arrhenius) * _STEEPNESS * share * (1.0 - share)
@@ -59,9 +59,9 @@ def constants_with_slopes(parameters: Floats) -> tuple[Floats, Floats]:
     slopes[:, 0, 2] = d_A
     slopes[:, 1] = d_ratio / ratio[:, None]
     slopes[:, 1, 0] += 1.0 - hot_tanh**2
-    slopes[:, 2] = d_ratio * ((1.0 / ratio + bend) / (1.0 - ratio))[:, None]
+    slopes[:, 2] = d_ratio * ((1.0 / ratio + curvature) / (1.0 - ratio))[:, None]
     slopes[:, 2, 2] -= d_arrhenius / arrhenius / (1.0 - ratio)
-    return np.array([A, Tg_K, bend]), slopes
+    return np.array([A, Tg_K, curvature]), slopes
 
 
 def split_isokoms(
